@@ -1,0 +1,77 @@
+//! An integrator that a run file can configure.
+
+use std::path::PathBuf;
+
+use crate::{Error, Integrator, Key, Values};
+
+/// An [`Integrator`] with a name and keys: what a plugin holds.
+pub trait Problem: Integrator + Sized + 'static {
+    /// The name by which a run file asks for it.
+    const NAME: &'static str;
+    /// One line for `atmgrit list`.
+    const ABOUT: &'static str;
+    /// Whether it can spread a state over the ranks of [`Setup::space`].
+    const RANKS_IN_SPACE: bool = false;
+
+    /// Its keys.
+    fn keys() -> Vec<Key> {
+        Vec::new()
+    }
+
+    /// Makes the instance for one rank and level.
+    fn create(setup: &Setup) -> Result<Self, Error>;
+
+    /// Called once before the process ends, after the last instance is gone and before MPI is
+    /// finalised, to release what the whole process shares.
+    fn shut_down() {}
+}
+
+/// What an instance is made from.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The level that it will step on; 0 is the finest.
+    pub level: usize,
+    /// The values of its keys on that level.
+    pub values: Values,
+    /// The command's arguments after `--`.
+    pub arguments: Vec<String>,
+    /// The folder of the run file.
+    pub folder: PathBuf,
+    /// The ranks that share each state, if there is more than one.
+    pub space: Option<Space>,
+}
+
+impl Setup {
+    /// Level 0 with these values, on one rank in space.
+    pub fn new(values: Values) -> Self {
+        Self {
+            values,
+            ..Self::default()
+        }
+    }
+}
+
+/// The MPI ranks that share each state. All of them make the same calls in the same order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Space {
+    /// Their communicator as a Fortran handle, the one form that all MPI libraries share:
+    /// `MPI_Comm_f2c` converts it.
+    pub communicator: i32,
+    /// This rank's number among them.
+    pub rank: usize,
+    /// How many they are.
+    pub ranks: usize,
+}
+
+impl Space {
+    /// See the fields.
+    pub fn new(communicator: i32, rank: usize, ranks: usize) -> Self {
+        Self {
+            communicator,
+            rank,
+            ranks,
+        }
+    }
+}
