@@ -15,6 +15,9 @@ mod communicator;
 mod error;
 mod inbox;
 mod jitter;
+mod launcher;
+#[cfg(feature = "mpi")]
+pub mod mpi;
 mod threads;
 
 pub use alone::Alone;
@@ -22,4 +25,5 @@ pub use collective::{agree, all_reduce, barrier, broadcast, broadcast_bytes, gat
 pub use communicator::{Channel, Communicator, receive};
 pub use error::Error;
 pub use jitter::Jitter;
+pub use launcher::Launcher;
 pub use threads::threads;
