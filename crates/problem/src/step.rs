@@ -123,7 +123,8 @@ impl<'a> Steps<'a> {
         (self.cancelled)()
     }
 
-    /// Makes the steps one at a time with `step`, leaving the last state in `to`.
+    /// Makes the steps one at a time with `step`, leaving the last state in `to`, and ends early
+    /// once cancelled.
     ///
     /// The states alternate between `to` and the scratch, so nothing is copied.
     #[inline]
@@ -133,7 +134,7 @@ impl<'a> Steps<'a> {
         to: &mut [f64],
         mut step: impl FnMut(&mut Step, &[f64], &mut [f64]) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let count = self.count();
+        let (count, cancelled) = (self.count(), self.cancelled);
         let width = if self.observables.is_empty() {
             0
         } else {
@@ -151,6 +152,9 @@ impl<'a> Steps<'a> {
         };
         make(0, from, newest)?;
         for i in 1..count {
+            if cancelled() {
+                return Err(Error::cancelled());
+            }
             make(i, newest, spare)?;
             std::mem::swap(&mut newest, &mut spare);
         }
