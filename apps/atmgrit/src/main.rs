@@ -1,0 +1,3 @@
+//! The `atmgrit` command.
+
+fn main() {}

@@ -1,0 +1,158 @@
+//! The levels, and the split of each into C-points and F-points.
+
+use crate::{Error, TimeGrid};
+
+/// The most levels that a hierarchy may have.
+pub const MAX_LEVELS: usize = 32;
+
+/// Which points of a level are its C-points, and so make the next level.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Coarsening {
+    /// Every so many points, from point 0.
+    Factor(usize),
+    /// These indices, increasing from 0.
+    Keep(Vec<usize>),
+}
+
+impl From<usize> for Coarsening {
+    fn from(factor: usize) -> Self {
+        Self::Factor(factor)
+    }
+}
+
+impl Coarsening {
+    /// The number of C-points among the `points` of `level`.
+    fn c_points(&self, level: usize, points: usize) -> Result<usize, Error> {
+        let last = points - 1;
+        match *self {
+            Self::Factor(0) => Err(Error::ZeroFactor { level }),
+            Self::Factor(factor) if factor > last => Err(Error::FactorTooLarge {
+                level,
+                factor,
+                points,
+            }),
+            Self::Factor(factor) => Ok(last / factor + 1),
+            Self::Keep(ref keep) => {
+                let &[0, .., index] = keep.as_slice() else {
+                    return Err(Error::KeepWithoutStart { level });
+                };
+                if let Some(pair) = keep.windows(2).find(|pair| pair[1] <= pair[0]) {
+                    return Err(Error::KeepNotIncreasing {
+                        level,
+                        index: pair[1],
+                        before: pair[0],
+                    });
+                }
+                if index > last {
+                    return Err(Error::KeepOutside { level, index, last });
+                }
+                Ok(keep.len())
+            }
+        }
+    }
+}
+
+/// A time grid with its coarser levels, each of at least two points. Level 0 is the finest, and
+/// each level numbers its own points from 0.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Hierarchy {
+    times: TimeGrid,
+    coarsening: Vec<Coarsening>,
+    points: Vec<usize>,
+}
+
+impl Hierarchy {
+    /// A level for each entry of `coarsening` below `times`. No entry means plain time stepping.
+    pub fn new(times: TimeGrid, coarsening: Vec<Coarsening>) -> Result<Self, Error> {
+        if coarsening.len() >= MAX_LEVELS {
+            return Err(Error::TooManyLevels {
+                levels: coarsening.len() + 1,
+            });
+        }
+        let mut points = vec![times.steps() + 1];
+        for (level, entry) in coarsening.iter().enumerate() {
+            points.push(entry.c_points(level, points[level])?);
+        }
+        Ok(Self {
+            times,
+            coarsening,
+            points,
+        })
+    }
+
+    /// The times of level 0.
+    #[inline]
+    pub fn times(&self) -> &TimeGrid {
+        &self.times
+    }
+
+    /// How each level but the coarsest is coarsened.
+    pub fn coarsening(&self) -> &[Coarsening] {
+        &self.coarsening
+    }
+
+    /// The number of levels.
+    pub fn levels(&self) -> usize {
+        self.points.len()
+    }
+
+    /// The number of the coarsest level.
+    pub fn coarsest(&self) -> usize {
+        self.coarsening.len()
+    }
+
+    /// The number of points on a level.
+    #[inline]
+    pub fn points(&self, level: usize) -> usize {
+        self.points[level]
+    }
+
+    /// The point of `level` that is point `coarse` of the next level.
+    #[inline]
+    pub fn c_point(&self, level: usize, coarse: usize) -> usize {
+        match &self.coarsening[level] {
+            Coarsening::Factor(factor) => coarse * factor,
+            Coarsening::Keep(keep) => keep[coarse],
+        }
+    }
+
+    /// The last point of the next level that is not after `point` of `level`.
+    pub fn coarse_floor(&self, level: usize, point: usize) -> usize {
+        match &self.coarsening[level] {
+            Coarsening::Factor(factor) => point / factor,
+            Coarsening::Keep(keep) => keep.partition_point(|&kept| kept <= point) - 1,
+        }
+    }
+
+    /// The point of level 0 that is `point` of `level`.
+    #[inline]
+    pub fn fine_point(&self, level: usize, point: usize) -> usize {
+        (0..level)
+            .rev()
+            .fold(point, |point, finer| self.c_point(finer, point))
+    }
+
+    /// The time of a point.
+    pub fn time(&self, level: usize, point: usize) -> f64 {
+        self.times.time(self.fine_point(level, point))
+    }
+
+    /// The length of the step that ends at `point`.
+    pub fn dt(&self, level: usize, point: usize) -> f64 {
+        self.times.dt(
+            self.fine_point(level, point - 1),
+            self.fine_point(level, point),
+        )
+    }
+
+    /// The number of intervals of level 0: one up to each C-point, and one more if F-points follow
+    /// the last. Plain time stepping is a single interval.
+    pub fn intervals(&self) -> usize {
+        if self.coarsening.is_empty() {
+            return 1;
+        }
+        let last = self.points[1] - 1;
+        last + usize::from(self.c_point(0, last) < self.times.steps())
+    }
+}
