@@ -1,0 +1,87 @@
+//! What the solver needs of checkpoints. It knows no files.
+
+/// The failure of a [`Store`] or [`Stored`], with a message for the user.
+pub type StoreError = Box<dyn std::error::Error + Send + Sync>;
+
+/// How an iteration went.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Iteration {
+    /// Its number, from 1.
+    pub number: usize,
+    /// What the stopping test compared with the tolerance.
+    pub measure: f64,
+    /// The norm of the residual, whatever the test.
+    pub residual: f64,
+}
+
+impl Iteration {
+    /// See the fields.
+    pub fn new(number: usize, measure: f64, residual: f64) -> Self {
+        Self {
+            number,
+            measure,
+            residual,
+        }
+    }
+}
+
+/// One rank's part of a checkpoint.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Part<'a> {
+    /// Every iteration up to the saved one, the same on all ranks. Empty in plain time stepping.
+    pub history: &'a [Iteration],
+    /// The points of level 0 that the rank holds, increasing, and never 0. There may be none.
+    pub points: &'a [usize],
+    /// Their states, one after another.
+    pub states: &'a [f64],
+    /// In plain time stepping, the observables of every point from 0 to the last of `points`.
+    /// Otherwise empty: the sweep that follows a resume gives them again.
+    pub observables: &'a [f64],
+}
+
+impl<'a> Part<'a> {
+    /// See the fields.
+    pub fn new(
+        history: &'a [Iteration],
+        points: &'a [usize],
+        states: &'a [f64],
+        observables: &'a [f64],
+    ) -> Self {
+        Self {
+            history,
+            points,
+            states,
+            observables,
+        }
+    }
+}
+
+/// Where checkpoints go.
+pub trait Store {
+    /// Whether it is time for a checkpoint. One rank is asked, after each iteration: space rank 0
+    /// of the last time rank that owns points.
+    fn due(&mut self) -> bool;
+
+    /// Saves this rank's part. Every rank that owns points of level 0 is called for the same
+    /// checkpoints in the same order, but not at the same moment, so it must not wait for others.
+    /// The last iterate of a solve is always saved, unless it is the one that was resumed.
+    fn save(&mut self, part: &Part) -> Result<(), StoreError>;
+}
+
+/// A checkpoint to resume from, the same on all ranks.
+pub trait Stored {
+    /// See [`Part::history`].
+    fn history(&self) -> Vec<Iteration>;
+
+    /// The points of all parts, increasing. Asked only in plain time stepping.
+    fn points(&mut self) -> Result<Vec<usize>, StoreError>;
+
+    /// See [`Part::observables`]. Asked only in plain time stepping.
+    fn observables(&mut self) -> Result<Vec<f64>, StoreError>;
+
+    /// Reads this rank's part of the state at a point of level 0. A rank asks, in increasing
+    /// order, for the C-points that it owns; in plain time stepping, for all of `points`.
+    fn read(&mut self, point: usize, state: &mut [f64]) -> Result<(), StoreError>;
+}
