@@ -54,6 +54,29 @@ pub fn gather_bytes(comm: &dyn Communicator, bytes: &[u8]) -> Result<Vec<Vec<u8>
     unpack(&words).ok_or(Error::OutOfStep { rank: 0 })
 }
 
+/// The sum of the lower ranks' `count`, such as where this rank's part of a file begins.
+pub fn sum_before(comm: &dyn Communicator, count: u64) -> Result<u64, Error> {
+    let send = |to, count| comm.send(to, Channel::Collective, vec![f64::from_bits(count)]);
+    let receive = |rank| match receive(comm, rank, Channel::Collective)?[..] {
+        [count] => Ok(count.to_bits()),
+        _ => Err(Error::OutOfStep { rank }),
+    };
+    let (mut subtree, mut starts) = (count, Vec::new());
+    for child in children(comm) {
+        starts.push((child, subtree));
+        subtree = subtree.saturating_add(receive(child)?);
+    }
+    let mut before = 0;
+    if let Some(parent) = parent(comm) {
+        send(parent, subtree)?;
+        before = receive(parent)?;
+    }
+    for (child, start) in starts {
+        send(child, before.saturating_add(start))?;
+    }
+    Ok(before)
+}
+
 /// Lets all ranks succeed or fail together. If any `outcome` is a failure, every rank gets
 /// [`Error::Failed`] with the text and the `code` of the lowest rank's.
 pub fn agree<T, E: Display>(

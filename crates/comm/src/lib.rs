@@ -21,7 +21,9 @@ pub mod mpi;
 mod threads;
 
 pub use alone::Alone;
-pub use collective::{agree, all_reduce, barrier, broadcast, broadcast_bytes, gather_bytes};
+pub use collective::{
+    agree, all_reduce, barrier, broadcast, broadcast_bytes, gather_bytes, sum_before,
+};
 pub use communicator::{Channel, Communicator, receive};
 pub use error::Error;
 pub use jitter::Jitter;

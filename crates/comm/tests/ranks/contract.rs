@@ -65,6 +65,8 @@ fn collectives_give_every_rank_the_same(comm: &dyn Communicator) {
     assert_eq!(gather_bytes(comm, &text(rank)).unwrap(), expected);
     let sum = all_reduce(comm, vec![1.0, rank as f64], |a, b| a + b).unwrap();
     assert_eq!(sum, [size as f64, (size * (size - 1) / 2) as f64]);
+    let before = sum_before(comm, rank as u64 + 1);
+    assert_eq!(before, Ok((1..=rank as u64).sum()));
     let last = all_reduce(comm, vec![rank as f64], |_, b| b).unwrap();
     assert_eq!(last, [size as f64 - 1.0]);
 }

@@ -1,0 +1,31 @@
+//! The names in an output folder.
+
+pub const SUMMARY: &str = "summary.json";
+pub const RUN_FILE: &str = "run.toml";
+pub const TIMES: &str = "times.npy";
+pub const SOLUTION: &str = "solution.npy";
+pub const OBSERVABLES: &str = "observables.csv";
+
+/// The files that belong to a summary, and go when it is replaced.
+pub const FILES: [&str; 7] = [
+    TIMES,
+    SOLUTION,
+    OBSERVABLES,
+    "timeline.json",
+    "trace.json",
+    "report.html",
+    RUN_FILE,
+];
+/// Likewise, but of these only the files in their [`LISTING`] go.
+pub const SUBFOLDERS: [&str; 2] = ["vtk", "fields"];
+pub const LISTING: &str = ".files.json";
+
+pub const CHECKPOINTS: &str = "checkpoints";
+/// The file that commits a checkpoint, in a folder of [`CHECKPOINTS`].
+pub const MANIFEST: &str = "manifest.json";
+
+/// Where results are written.
+pub const STAGING: &str = ".atmgrit-staging";
+/// What [`STAGING`] is renamed to once it is complete.
+pub const READY: &str = ".atmgrit-ready";
+pub const LOCK: &str = ".atmgrit-lock";
