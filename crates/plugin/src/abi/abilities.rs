@@ -1,0 +1,232 @@
+//! The optional abilities. The layout of each struct is fixed: a change gets a new name.
+
+use std::ffi::{CStr, c_char, c_void};
+
+use super::{atmgrit_host, atmgrit_status, atmgrit_value};
+
+/// Names `atmgrit_keys`.
+pub const ATMGRIT_KEYS: &CStr = c"atmgrit.keys/1";
+/// Names `atmgrit_threads`.
+pub const ATMGRIT_THREADS: &CStr = c"atmgrit.threads/1";
+/// Names `atmgrit_many_steps`.
+pub const ATMGRIT_MANY_STEPS: &CStr = c"atmgrit.many-steps/1";
+/// Names `atmgrit_shape`.
+pub const ATMGRIT_SHAPE: &CStr = c"atmgrit.shape/1";
+/// Names `atmgrit_space`.
+pub const ATMGRIT_SPACE: &CStr = c"atmgrit.space/1";
+/// Names `atmgrit_observables`.
+pub const ATMGRIT_OBSERVABLES: &CStr = c"atmgrit.observables/1";
+/// Names `atmgrit_norm`.
+pub const ATMGRIT_NORM: &CStr = c"atmgrit.norm/1";
+/// Names `atmgrit_transfer`.
+pub const ATMGRIT_TRANSFER: &CStr = c"atmgrit.transfer/1";
+/// Names `atmgrit_cost`.
+pub const ATMGRIT_COST: &CStr = c"atmgrit.cost/1";
+/// Names `atmgrit_export`.
+pub const ATMGRIT_EXPORT: &CStr = c"atmgrit.export/1";
+/// Names `atmgrit_shut_down`.
+pub const ATMGRIT_SHUT_DOWN: &CStr = c"atmgrit.shut-down/1";
+
+/// A key of the run file's `[problem]` table.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct atmgrit_key {
+    /// Its name (in lower case with underscores), its kind and its default.
+    pub value: atmgrit_value,
+    /// One line for the user, or NULL.
+    pub about: *const c_char,
+    /// For a text, the allowed words followed by NULL; or NULL for any text.
+    pub choices: *const *const c_char,
+    /// Whether it has no default, and is absent unless the run file gives it.
+    pub no_default: bool,
+}
+
+/// The problem has keys.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_keys {
+    /// Points `keys` at `count` keys, which must last until the next call into the plugin.
+    pub declare: Option<
+        unsafe extern "C" fn(keys: *mut *const atmgrit_key, count: *mut usize) -> atmgrit_status,
+    >,
+}
+
+/// Instances may work on several threads at once. Without this ability all stay on one thread.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_threads {
+    /// Returns NULL, or tells the user why this instance must stay on one thread after all.
+    /// May be NULL.
+    pub refusal: Option<unsafe extern "C" fn(instance: *mut c_void) -> *const c_char>,
+}
+
+/// The arguments of consecutive steps.
+#[repr(C)]
+#[derive(Debug)]
+pub struct atmgrit_steps {
+    /// The size of this struct in the host.
+    pub struct_size: usize,
+    /// The host.
+    pub host: *const atmgrit_host,
+    /// The number of steps, at least 1.
+    pub count: usize,
+    /// `count + 1` times: step `i` goes from `times[i]` to `times[i + 1]`.
+    pub times: *const f64,
+    /// `count` step lengths.
+    pub dts: *const f64,
+    /// Where to write a row of observables for each step, or NULL if they are not wanted.
+    pub observables: *mut f64,
+    /// Room for one state, for the call's own use.
+    pub scratch: *mut f64,
+    /// Whether the result is no longer wanted. Call it with `context`, on the calling thread.
+    pub cancelled: unsafe extern "C" fn(context: *const c_void) -> bool,
+    /// The argument of `cancelled`.
+    pub context: *const c_void,
+    /// On a failure, set it to the index of the step that failed, if that is known.
+    pub failed_step: usize,
+}
+
+/// Many steps in one call, for when a call has a cost of its own.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_many_steps {
+    /// Makes the steps and writes the last state. It must agree with single steps.
+    pub steps: Option<
+        unsafe extern "C" fn(
+            instance: *mut c_void,
+            steps: *mut atmgrit_steps,
+            from: *const f64,
+            to: *mut f64,
+        ) -> atmgrit_status,
+    >,
+}
+
+/// The state is an array of several dimensions.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_shape {
+    /// Returns the `count` extents of the whole state, last index fastest.
+    pub shape:
+        Option<unsafe extern "C" fn(instance: *mut c_void, count: *mut usize) -> *const usize>,
+}
+
+/// Consecutive indices of the flattened whole state.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct atmgrit_run {
+    /// The first.
+    pub start: usize,
+    /// One past the last.
+    pub end: usize,
+}
+
+/// A state can be spread over the ranks of the setup's communicator. Needs `atmgrit_shape`.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_space {
+    /// Returns the `count` runs that this rank holds, in the order in which it holds them.
+    pub layout: Option<
+        unsafe extern "C" fn(instance: *mut c_void, count: *mut usize) -> *const atmgrit_run,
+    >,
+}
+
+/// Each step reports named quantities.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_observables {
+    /// Returns their names, followed by NULL.
+    pub names: Option<unsafe extern "C" fn(instance: *mut c_void) -> *const *const c_char>,
+    /// Writes them for the start time, where there is no step. If this is NULL they are 0.
+    pub initial: Option<
+        unsafe extern "C" fn(
+            instance: *mut c_void,
+            time: f64,
+            state: *const f64,
+            observables: *mut f64,
+        ) -> atmgrit_status,
+    >,
+}
+
+/// Differences of states have a norm other than the 2-norm.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_norm {
+    /// Writes the norm of this rank's part, or returns `ATMGRIT_UNSUPPORTED` for the 2-norm.
+    pub norm: Option<
+        unsafe extern "C" fn(
+            instance: *mut c_void,
+            difference: *const f64,
+            norm: *mut f64,
+        ) -> atmgrit_status,
+    >,
+}
+
+/// The spatial grid of the next coarser level.
+#[repr(C)]
+#[derive(Debug)]
+pub struct atmgrit_coarse_grid {
+    /// The size of this struct in the host.
+    pub struct_size: usize,
+    /// The shape of its whole state.
+    pub shape: *const usize,
+    /// The number of extents in `shape`.
+    pub dimensions: usize,
+    /// The number of values in this rank's coarse state.
+    pub size: usize,
+}
+
+/// States move between spatial grids. The finer level's instance is called, and only where the
+/// shapes differ. Return `ATMGRIT_INVALID` for a grid that does not fit.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_transfer {
+    /// Restricts.
+    pub to_coarse: Option<
+        unsafe extern "C" fn(
+            instance: *mut c_void,
+            grid: *const atmgrit_coarse_grid,
+            fine: *const f64,
+            coarse: *mut f64,
+        ) -> atmgrit_status,
+    >,
+    /// Interpolates.
+    pub to_fine: Option<
+        unsafe extern "C" fn(
+            instance: *mut c_void,
+            grid: *const atmgrit_coarse_grid,
+            coarse: *const f64,
+            fine: *mut f64,
+        ) -> atmgrit_status,
+    >,
+}
+
+/// Steps take long enough to warn of.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_cost {
+    /// About how many seconds a step of length `dt` takes, or a negative number if unknown.
+    pub step_seconds: Option<unsafe extern "C" fn(instance: *mut c_void, dt: f64) -> f64>,
+}
+
+/// A state can be written for the problem's own viewer.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_export {
+    /// Writes files named `stem` plus an extension.
+    pub write: Option<
+        unsafe extern "C" fn(
+            instance: *mut c_void,
+            time: f64,
+            state: *const f64,
+            stem: *const c_char,
+        ) -> atmgrit_status,
+    >,
+}
+
+/// The instances share something that must be released.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_shut_down {
+    /// Called after the last instance is destroyed and before MPI is finalised.
+    pub shut_down: Option<unsafe extern "C" fn()>,
+}

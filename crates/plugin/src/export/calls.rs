@@ -1,0 +1,161 @@
+//! The core of the ABI for a Rust problem.
+//!
+//! Each function relies on the host's side of the ABI: `instance` came from `create::<P>` and is
+//! used by one thread, and the other pointers are valid for the sizes that the instance gave.
+
+use std::ffi::{c_char, c_void};
+use std::slice::{from_raw_parts, from_raw_parts_mut};
+
+use super::guard::{guard, logging};
+use crate::abi::*;
+use crate::convert::{self, Arena, array, c_text};
+use crate::{Error, Problem, Setup, Space, Step, ThreadSafety};
+
+/// An instance with its description, which is taken once so that asking for it cannot fail.
+pub(super) struct Exported<P> {
+    pub problem: P,
+    pub size: usize,
+    /// The number of observables.
+    pub width: usize,
+    pub names: *const *const c_char,
+    pub shape: Vec<usize>,
+    pub layout: Vec<atmgrit_run>,
+    pub refusal: *const c_char,
+    _arena: Arena,
+}
+
+impl<P: Problem> Exported<P> {
+    fn new(problem: P) -> Result<Self, Error> {
+        let mut arena = Arena::default();
+        let names = problem.observables();
+        let run = |run: &std::ops::Range<usize>| atmgrit_run {
+            start: run.start,
+            end: run.end,
+        };
+        Ok(Self {
+            size: problem.size(),
+            width: names.len(),
+            names: arena.texts("observables", &names)?,
+            shape: problem.shape(),
+            layout: problem.layout().runs().iter().map(run).collect(),
+            refusal: match problem.thread_safety() {
+                ThreadSafety::Safe => std::ptr::null(),
+                ThreadSafety::OneThread(why) => arena.text("thread_safety", why)?,
+                _ => c"the plugin must stay on one thread".as_ptr(),
+            },
+            problem,
+            _arena: arena,
+        })
+    }
+
+    /// # Safety
+    /// `instance` came from `create::<P>`, and nothing else uses it during `'a`.
+    #[inline(always)]
+    pub unsafe fn at<'a>(instance: *mut c_void) -> &'a mut Self {
+        // SAFETY: the caller's promise.
+        unsafe { &mut *instance.cast() }
+    }
+}
+
+/// # Safety
+/// `first` is NULL, which reads as empty, or points to `count` values that nothing else uses.
+#[inline(always)]
+pub(super) unsafe fn wanted<'a>(first: *mut f64, count: usize) -> &'a mut [f64] {
+    if first.is_null() {
+        return &mut [];
+    }
+    // SAFETY: the caller's promise.
+    unsafe { from_raw_parts_mut(first, count) }
+}
+
+pub(super) fn problem<P: Problem>() -> atmgrit_problem {
+    atmgrit_problem {
+        struct_size: size_of::<atmgrit_problem>(),
+        name: c_text(P::NAME).into_raw(),
+        about: c_text(P::ABOUT).into_raw(),
+        create: Some(create::<P>),
+        destroy: Some(destroy::<P>),
+        size: Some(size::<P>),
+        initial: Some(initial::<P>),
+        step: Some(step::<P>),
+        ability: Some(super::abilities::ability::<P>),
+    }
+}
+
+/// # Safety
+/// The setup's pointers are valid.
+unsafe fn read_setup(raw: &atmgrit_setup) -> Result<Setup, Error> {
+    let mut setup = Setup::default();
+    setup.level = raw.level;
+    setup.space = (raw.space_ranks > 0)
+        .then(|| Space::new(raw.space_communicator, raw.space_rank, raw.space_ranks));
+    // SAFETY: the caller's promise.
+    unsafe {
+        for value in array(raw.values, raw.value_count) {
+            let name = convert::text(value.name);
+            let unknown = || Error::invalid(&name, "is of a type that this plugin does not know");
+            let value = convert::value(value).ok_or_else(unknown)?;
+            setup.values.set(&name, value);
+        }
+        let arguments = array(raw.arguments, raw.argument_count);
+        setup.arguments = arguments.iter().map(|&text| convert::text(text)).collect();
+        setup.folder = convert::path(raw.folder);
+    }
+    Ok(setup)
+}
+
+unsafe extern "C" fn create<P: Problem>(
+    setup: *const atmgrit_setup,
+    instance: *mut *mut c_void,
+) -> atmgrit_status {
+    guard(|| {
+        super::refresh_filter();
+        // SAFETY: see the module.
+        let setup = unsafe { read_setup(&*setup) }?;
+        let exported = Box::new(Exported::new(P::create(&setup)?)?);
+        // SAFETY: see the module.
+        unsafe { *instance = Box::into_raw(exported).cast() };
+        Ok(())
+    })
+}
+
+unsafe extern "C" fn destroy<P: Problem>(instance: *mut c_void) {
+    // SAFETY: `create` made this box, and the host destroys it once.
+    logging(|| drop(unsafe { Box::<Exported<P>>::from_raw(instance.cast()) }));
+}
+
+unsafe extern "C" fn size<P: Problem>(instance: *mut c_void) -> usize {
+    // SAFETY: see the module.
+    unsafe { Exported::<P>::at(instance) }.size
+}
+
+unsafe extern "C" fn initial<P: Problem>(
+    instance: *mut c_void,
+    time: f64,
+    state: *mut f64,
+) -> atmgrit_status {
+    // SAFETY: see the module.
+    guard(|| unsafe {
+        let it = Exported::<P>::at(instance);
+        it.problem.initial(time, from_raw_parts_mut(state, it.size))
+    })
+}
+
+unsafe extern "C" fn step<P: Problem>(
+    instance: *mut c_void,
+    step: *const atmgrit_step,
+    from: *const f64,
+    to: *mut f64,
+) -> atmgrit_status {
+    // SAFETY: see the module.
+    guard(|| unsafe {
+        let (it, raw) = (Exported::<P>::at(instance), &*step);
+        let cancelled = || (raw.cancelled)(raw.context);
+        let mut step = Step::new(raw.start, raw.stop, raw.dt)
+            .observing(wanted(raw.observables, it.width))
+            .cancelled_by(&cancelled);
+        let to = from_raw_parts_mut(to, it.size);
+        it.problem
+            .step(&mut step, from_raw_parts(from, it.size), to)
+    })
+}
