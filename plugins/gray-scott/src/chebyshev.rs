@@ -9,6 +9,12 @@ use crate::kernels::formulas::{BlockSolve, Sweep};
 use crate::kernels::{Operands, Slab};
 use crate::model::Equation;
 
+/// What GMRES should leave of the residual. Looser solves stray from the path of the exact Newton
+/// method, and a long step's equation has more than one root.
+pub(crate) const FORCING: f64 = 1e-3;
+/// What the preconditioner alone should leave of the residual.
+pub(crate) const PRECONDITIONING: f64 = 0.05;
+
 #[derive(Clone, Copy)]
 pub(crate) struct Chebyshev {
     equation: Equation,

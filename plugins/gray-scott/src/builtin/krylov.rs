@@ -3,7 +3,7 @@
 use atmgrit_problem::{Error, Step};
 
 use crate::buffer::Buffer;
-use crate::chebyshev::Chebyshev;
+use crate::chebyshev::{Chebyshev, FORCING, PRECONDITIONING};
 use crate::kernels::formulas::{Product, Residual};
 use crate::kernels::{Operands, Slab};
 use crate::model::{Equation, no_convergence};
@@ -13,11 +13,6 @@ const DIMENSION: usize = 30;
 const NEWTON_ITERATIONS: usize = 50;
 /// How often the line search halves a direction.
 const HALVINGS: usize = 10;
-/// What GMRES should leave of the residual. Looser solves stray from the path of the exact Newton
-/// method, and a long step's equation has more than one root.
-pub(crate) const FORCING: f64 = 1e-3;
-/// What the preconditioner alone should leave of the residual.
-pub(crate) const PRECONDITIONING: f64 = 0.05;
 
 pub(crate) struct NewtonKrylov {
     tolerance: f64,

@@ -1,0 +1,99 @@
+//! One step's equation, as SNES calls it.
+
+use atmgrit_petsc::{Error, Matrix, System};
+
+use super::space::Partition;
+use crate::chebyshev::{Chebyshev, PRECONDITIONING};
+use crate::kernels::formulas::{Neumann, Product, Residual};
+use crate::kernels::{Operands, Slab};
+use crate::model::Equation;
+
+/// The entries in a row of the Jacobian: five of the stencil, and the other species.
+pub(super) const ROW_ENTRIES: u16 = 6;
+
+/// What the preconditioner should leave of the first residual, when it is the whole linear solve.
+const FIRST_FORCING: f64 = 0.03;
+
+/// What the preconditioner is asked to be.
+#[derive(Clone, Copy)]
+pub(super) enum Role {
+    /// The whole linear solve, for a Newton method that aims at `tolerance`.
+    Solver { tolerance: f64 },
+    /// A help to a Krylov method.
+    Preconditioner,
+}
+
+pub(super) struct Stepping<'a> {
+    pub slab: &'a mut Slab,
+    pub partition: Partition,
+    pub equation: Equation,
+    pub from: &'a [f64],
+    pub spare: &'a mut [f64],
+    pub role: Role,
+    /// The residual's norm at the first and at the latest Newton iterate.
+    pub norms: Option<[f64; 2]>,
+}
+
+impl System for Stepping<'_> {
+    fn residual(&mut self, x: &[f64], f: &mut [f64]) {
+        self.slab.pass(
+            Residual(self.equation),
+            Operands::nonlinear(x, self.from),
+            f,
+        );
+    }
+
+    fn linearise(&mut self, _at: &[f64], norm: f64) {
+        self.norms = Some([self.norms.map_or(norm, |[first, _]| first), norm]);
+    }
+
+    fn multiply(&mut self, at: &[f64], x: &[f64], y: &mut [f64]) {
+        self.slab
+            .pass(Product(self.equation), Operands::linear(x, at), y);
+    }
+
+    fn precondition(&mut self, at: &[f64], x: &[f64], y: &mut [f64]) {
+        let reduction = match (self.role, self.norms) {
+            (Role::Solver { .. }, _) if self.equation.is_short() => {
+                self.slab
+                    .pass(Neumann(self.equation), Operands::linear(x, at), y);
+                return;
+            }
+            // No more than Newton's quadratic convergence can use, nor than the tolerance needs.
+            (Role::Solver { tolerance }, Some([first, latest])) => (FIRST_FORCING * latest / first)
+                .max(0.3 * tolerance / latest)
+                .clamp(1e-8, 0.1),
+            _ => PRECONDITIONING,
+        };
+        let chebyshev = Chebyshev::new(self.equation, self.slab.points);
+        let sweeps = chebyshev.sweeps_for(reduction);
+        chebyshev.solve(self.slab, sweeps, at, x, y, self.spare);
+    }
+
+    fn assemble(&mut self, at: &[f64], jacobian: &mut Matrix) -> Result<(), Error> {
+        let Equation {
+            dt,
+            coupling,
+            diagonal,
+            ..
+        } = self.equation;
+        let n = self.slab.points;
+        let (u, v) = at.split_at(at.len() / 2);
+        for ((j, u), v) in self.slab.rows.clone().zip(u.chunks(n)).zip(v.chunks(n)) {
+            for (s, dt) in [dt, -dt].into_iter().enumerate() {
+                let [north, here, south] =
+                    [n - 1, 0, 1].map(|up| self.partition.index(s, (j + up) % n));
+                let other = self.partition.index(1 - s, j);
+                for i in 0..n {
+                    let reaction = [dt * v[i] * v[i], 2.0 * dt * u[i] * v[i]];
+                    let (west, east) = (here + (i + n - 1) % n, here + (i + 1) % n);
+                    let columns = [here + i, other + i, north + i, south + i, west, east];
+                    let mut values = [-coupling[s]; ROW_ENTRIES as usize];
+                    (values[0], values[1]) = (diagonal[s] + reaction[s], reaction[1 - s]);
+                    jacobian.add(here + i, columns, values)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
