@@ -1,0 +1,72 @@
+//! `[output]` and `[checkpoint]`.
+
+use crate::error::Error;
+use crate::field::Field;
+use crate::vocabulary::{CHECKPOINT, OUTPUT};
+
+/// Which states are saved.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum States {
+    /// None.
+    None,
+    /// The last.
+    #[default]
+    Final,
+    /// The C-points of level 0.
+    CPoints,
+    /// Every point.
+    All,
+    /// Every n-th point, from point 0; n is 1 or more.
+    Every(usize),
+}
+
+pub(crate) const STATES: [(&str, States); 4] = [
+    ("none", States::None),
+    ("final", States::Final),
+    ("c-points", States::CPoints),
+    ("all", States::All),
+];
+
+/// The `[output]` table.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Output {
+    /// Which states are saved.
+    pub states: States,
+    /// Whether the saved states are also written for ParaView.
+    pub vtk: bool,
+    /// Whether the plugin also writes the saved states for its own viewer.
+    pub fields: bool,
+}
+
+pub(crate) fn output(table: &Field) -> Result<Output, Error> {
+    table.expect_keys(OUTPUT)?;
+    let states = |field: &Field| match field.is_word() {
+        true => field.one_of(&STATES),
+        false => field.count(1).map(States::Every),
+    };
+    let states = table.read("states", states)?.unwrap_or_default();
+    let switch = |field: &Field| match field.bool()? {
+        true if states == States::None => {
+            Err(field.refuse("has nothing to write, since output.states is \"none\""))
+        }
+        value => Ok(value),
+    };
+    Ok(Output {
+        states,
+        vtk: table.read("vtk", switch)?.unwrap_or_default(),
+        fields: table.read("fields", switch)?.unwrap_or_default(),
+    })
+}
+
+pub(crate) fn checkpoint_seconds(table: &Field) -> Result<f64, Error> {
+    // Thirty years: any clock can add it without overflow.
+    const LONGEST: f64 = 1e9;
+    table.expect_keys(CHECKPOINT)?;
+    let seconds = |field: &Field| match field.float()? {
+        seconds if seconds >= 0.0 => Ok(seconds.min(LONGEST)),
+        _ => Err(field.must_be("0 or more")),
+    };
+    Ok(table.read("every_seconds", seconds)?.unwrap_or(300.0))
+}

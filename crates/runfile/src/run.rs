@@ -1,0 +1,133 @@
+//! A run that has been checked.
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+use atmgrit_cycles::{Block, Method, Stop};
+use atmgrit_grid::Hierarchy;
+use atmgrit_problem::{Setup, Values};
+
+use crate::error::Error;
+use crate::output::Output;
+use crate::problem::Plugin;
+use crate::spelling::choose;
+use crate::tree::Node;
+
+/// Everything that a run file says, checked and with the defaults filled in.
+#[derive(Clone, Debug)]
+pub struct Run {
+    pub(crate) places: Node,
+    pub(crate) folder: PathBuf,
+    /// Whether the plugin has keys for texts, which it may take as paths from that folder.
+    pub(crate) takes_texts: bool,
+    pub(crate) plugin: Plugin,
+    /// `[problem]` itself, and what each level makes of it.
+    pub(crate) shared: Values,
+    pub(crate) values: Vec<Values>,
+    pub(crate) hierarchy: Hierarchy,
+    pub(crate) method: Method,
+    pub(crate) output: Output,
+    pub(crate) checkpoint_seconds: f64,
+}
+
+impl Run {
+    /// The plugin.
+    pub fn plugin(&self) -> &Plugin {
+        &self.plugin
+    }
+
+    /// The folder from which relative paths start.
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// The values of the plugin's keys on a level of the hierarchy.
+    pub fn values(&self, level: usize) -> &Values {
+        &self.values[level]
+    }
+
+    /// What the plugin's instance for a level is made from, without arguments and ranks in space.
+    pub fn setup(&self, level: usize) -> Setup {
+        let mut setup = Setup::new(self.values[level].clone());
+        setup.level = level;
+        setup.folder = self.folder.clone();
+        setup
+    }
+
+    /// The time grid and its levels.
+    pub fn hierarchy(&self) -> &Hierarchy {
+        &self.hierarchy
+    }
+
+    /// The method, which is valid on the hierarchy.
+    pub fn method(&self) -> &Method {
+        &self.method
+    }
+
+    /// What to save.
+    pub fn output(&self) -> &Output {
+        &self.output
+    }
+
+    /// The seconds between checkpoints; 0 is every iteration.
+    pub fn checkpoint_seconds(&self) -> f64 {
+        self.checkpoint_seconds
+    }
+
+    /// Gives an `"auto"` `window_block` its number: that among the [`settings`](Self::settings) of
+    /// the `earlier` run that is resumed, if any, or else the share of one of `time_ranks`.
+    pub fn resolve_block(&mut self, time_ranks: usize, earlier: &[(String, String)]) {
+        if self.method.window_block == Block::Auto {
+            let kept = earlier
+                .iter()
+                .find(|(name, _)| name == "solver.window_block");
+            let kept = kept.and_then(|(_, value)| value.parse().ok().filter(|&block| block > 0));
+            let block = kept.unwrap_or_else(|| self.method.block(&self.hierarchy, time_ranks));
+            self.method.window_block = Block::Points(block);
+        }
+    }
+
+    /// Checks `solver.observable` against the plugin's `observables`, and takes their spelling.
+    pub fn resolve_observable(&mut self, observables: &[String]) -> Result<(), Error> {
+        if let Stop::Observable(name) = &self.method.stop {
+            let index = match observables {
+                [] => Err("the plugin has no observables. Use stop = \"residual\".".into()),
+                _ => choose(name, observables),
+            };
+            let index = index.map_err(|cause| self.refuse("solver.observable", cause))?;
+            self.method.stop = Stop::Observable(observables[index].clone());
+        }
+        Ok(())
+    }
+
+    /// The same problem solved another way. A level that is new gets the plugin's values of the
+    /// coarsest one so far.
+    pub fn with_solver(&self, hierarchy: Hierarchy, method: Method) -> Result<Self, Error> {
+        (method.validate(&hierarchy)).map_err(|error| self.refuse(&error.key, &error))?;
+        let mut run = self.clone();
+        let coarsest = self.values[self.hierarchy.coarsest()].clone();
+        run.values.resize(hierarchy.levels(), coarsest);
+        (run.hierarchy, run.method) = (hierarchy, method);
+        Ok(run)
+    }
+
+    /// An error about a dotted key, such as `output.fields`, placed where the key was written.
+    pub fn refuse(&self, key: &str, cause: impl Display) -> Error {
+        self.places.locate(key).0.refuse(key, cause)
+    }
+
+    /// Places the plugin's refusal on `level`: at that level's own key if it has one, else at the
+    /// key in `[problem]`.
+    pub fn refused_by_plugin(&self, level: usize, error: &atmgrit_problem::Error) -> Error {
+        let suffix = error.key().map(|key| format!(".{key}")).unwrap_or_default();
+        let own = format!("level.{level}.problem{suffix}");
+        match (self.places.locate(&own), level) {
+            ((_, true), _) => self.refuse(&own, error.message()),
+            (_, 0) => self.refuse(&format!("problem{suffix}"), error.message()),
+            _ => self.refuse(
+                &format!("problem{suffix}"),
+                format!("{} (on level {level})", error.message()),
+            ),
+        }
+    }
+}

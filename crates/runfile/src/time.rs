@@ -1,0 +1,74 @@
+//! `[time]`: the grid of level 0.
+
+use std::path::Path;
+
+use atmgrit_grid::{Error as GridError, TimeGrid};
+
+use crate::error::{Error, shown};
+use crate::field::Field;
+use crate::limits::LISTED_TIMES;
+use crate::time_file::{self, Column};
+use crate::vocabulary::{TIME, TIME_GRIDS};
+
+pub(crate) fn grid(time: &Field, folder: &Path) -> Result<TimeGrid, Error> {
+    time.expect_keys(TIME)?;
+    let mut given = (TIME_GRIDS.iter()).filter_map(|&name| Some((name, time.get(name)?)));
+    let Some((name, field)) = given.next() else {
+        return Err(time.missing("points", "Give points, steps, values or file."));
+    };
+    if let Some((_, second)) = given.next() {
+        let cause = format!("and {} both give the grid. Keep one of them.", field.key);
+        return Err(second.refuse(format!("{} {cause}", second.key)));
+    }
+    if let Some(column) = time.get("column").filter(|_| name != "file") {
+        return Err(column.refuse("has no meaning without time.file"));
+    }
+    let times = match name {
+        "points" => return uniform(time, &field, field.count(2)? - 1),
+        "steps" => return uniform(time, &field, field.count(1)?),
+        "values" => field.list(Field::float)?,
+        _ => read_file(time, &field, folder)?,
+    };
+    if times.len() > LISTED_TIMES {
+        return Err(field.refuse(format!("more times than the limit of {LISTED_TIMES}")));
+    }
+    let grid = TimeGrid::listed(times).map_err(|error| match error {
+        GridError::NotIncreasing { index, .. } => {
+            let (origin, _) = field.node.locate(&format!("{index}]"));
+            origin.refuse(&field.key, error)
+        }
+        _ => field.refuse(error),
+    })?;
+    for (end, point) in [("start", 0), ("stop", grid.steps())] {
+        time.read(end, |given| match grid.time(point) {
+            listed if listed == given.float()? => Ok(()),
+            listed => Err(given.refuse(format!(
+                "disagrees with {}, which gives {listed}. Remove one of them.",
+                field.key
+            ))),
+        })?;
+    }
+    Ok(grid)
+}
+
+fn uniform(time: &Field, count: &Field, steps: usize) -> Result<TimeGrid, Error> {
+    let start = time.read("start", Field::float)?.unwrap_or(0.0);
+    let stop = time.get("stop");
+    let stop = stop.ok_or_else(|| time.missing("stop", "Give the last time."))?;
+    TimeGrid::uniform(start, stop.float()?, steps).map_err(|error| match error {
+        GridError::NotForward { .. } => stop.refuse(error),
+        _ => count.refuse(error),
+    })
+}
+
+fn read_file(time: &Field, file: &Field, folder: &Path) -> Result<Vec<f64>, Error> {
+    let column = match time.get("column") {
+        None => Column::Found,
+        Some(column) if column.is_word() => Column::Named(column.text()?),
+        Some(column) => Column::Index(column.count(1)? - 1),
+    };
+    let path = file.path(folder)?;
+    let name = shown(&path.to_string_lossy());
+    let text = crate::text::read(&path).map_err(|cause| file.refuse(format!("{name} {cause}")))?;
+    time_file::parse(&name, &text, &column)
+}

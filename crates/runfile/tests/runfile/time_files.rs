@@ -1,0 +1,128 @@
+//! Time files.
+
+use atmgrit_runfile::Error;
+use proptest::prelude::*;
+
+use crate::{assert_says, run_in_folder, seeded, utf16};
+
+pub fn times(bytes: &[u8], keys: &str) -> Result<Vec<f64>, Error> {
+    let text = format!("[problem]\nplugin = 'sample'\n[time]\nfile = 'my times.csv'\n{keys}");
+    let (_folder, run) = run_in_folder(&[("run.toml", text.as_bytes()), ("my times.csv", bytes)]);
+    Ok(run?.hierarchy().times().list().unwrap().into())
+}
+
+#[test]
+fn every_layout_gives_the_same_times() {
+    for text in [
+        "0\n0.25\n1.5",
+        "  0\n\n\t0.25 \n \n1.5\n\n",
+        "0,0.25,1.5",
+        "0, 0.25, 1.5,\n",
+        "0 0.25   1.5",
+        "0;0,25;1,5",
+        "0,0 0,25 1,5",
+        "time,0,0.25,1.5",
+        "time\n0\t0.25\t1.5",
+        "Time (s)\n0\n2.5E-1\n1.5D0",
+        "Time grid for run 3\n\nt\n[s]\n0\n0.25\n1.5",
+        "Run 3, second try\n0\n0.25\n1.5",
+        "2024 measurements\n0\n0.25\n1.5",
+        "x\n0,\n0.25,\n1.5,\n,\n",
+        "# from the solver\n0 # first\n0.25\n% last\n1.5",
+        "\"time\"\n\"0\"\n\"0,25\"\n\"1,5\"",
+        "Zeit\n0,0\n0,25\n1,5",
+        "0\n0,25\n1,5",
+        "step,time\n1,0\n2,0.25\n3,1.5",
+        "name, Time_s, note\na, 0, \"x, y\"\nb, 0.25\nc, 1.5, z",
+        "Rows,3\nExported,2024-01-02\n\ntime,u\ns,m\n0,7\n0.25,8\n1.5,9",
+        "sep=;\nu;t\n7;0\n8;0,25\n9;1,5\n;\n",
+        "# time [s]  u [m]\n0  7\n0.25  8\n1.5  9",
+        "i|t\n1|0\n2|0.25\n3|1.5",
+    ] {
+        assert_eq!(
+            times(text.as_bytes(), ""),
+            Ok(vec![0.0, 0.25, 1.5]),
+            "{text:?}"
+        );
+    }
+}
+
+#[test]
+fn a_column_can_be_chosen() {
+    let text = b"step,Epoch\n1,0\n2,0.25\n";
+    assert_eq!(times(text, "column = 'epoch'"), Ok(vec![0.0, 0.25]));
+    assert_eq!(times(text, "column = 1"), Ok(vec![1.0, 2.0]));
+    assert_says(
+        &times(text, "column = 'x'").unwrap_err(),
+        &["no header", "`x`"],
+    );
+}
+
+#[test]
+fn nothing_that_could_be_a_time_is_passed_over() {
+    for (text, line, cause) in [
+        ("0\n1\nx\n3", 3, "`x` is not"),
+        ("0\n1\n1\n3", 3, "increase"),
+        ("0\nnan\n3", 2, "finite"),
+        ("0\n#REF!\n3", 2, "#REF!"),
+        ("O.0\n1\n2", 1, "`O.0`"),
+        ("0.0.1\n1\n2", 1, "`0.0.1`"),
+        ("about 0.0\n1\n2", 1, "about 0.0"),
+        ("time\nabout 0.0\n1\n2", 2, "about 0.0"),
+        ("time\nn/a\n1\n2", 2, "n/a"),
+        ("time\nNaN\n1\n2", 2, "NaN"),
+        ("time\n０\n1\n2", 2, "０"),
+        ("time,u\n,1\n1,2\n2,3", 2, "missing"),
+        ("0\n1\ntime\n2\n3", 3, "`time`"),
+        ("1,0.1\n2,0.2\n3,0.4", 1, "ambiguous"),
+        ("0,5\n1,5\n2,5", 1, "ambiguous"),
+        ("t,time\n0,1\n1,2", 2, "ambiguous"),
+        ("0 s\n1 min\n2 h", 1, "ambiguous"),
+        ("time\n500\n1,000\n1,500", 3, "ambiguous"),
+        ("time;u\n0,5;1\n1.000;2", 2, "ambiguous"),
+        ("time\n0.5\n1,000.5", 3, "2 cells"),
+        ("time,u\n0,5,1\n1,5,2", 2, "3 cells"),
+        ("0\n1\n2 000", 3, "2 cells"),
+    ] {
+        let error = times(text.as_bytes(), "").expect_err(text);
+        assert_says(
+            &error,
+            &[&format!("my times.csv, line {line}: time.file"), cause],
+        );
+    }
+    for text in ["", "time\n", "time\n1\n", "\0\0\0"] {
+        assert_says(&times(text.as_bytes(), "").unwrap_err(), &["my times.csv"]);
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    #[test]
+    fn saved_times_come_back_with_the_same_bits(
+        steps in prop::collection::vec(1e-3..1e3f64, 2..20),
+        separator in prop::sample::select(vec![",", ";", "\t", " ", ", ", "|"]),
+        line_end in prop::sample::select(vec!["\n", "\r\n", "\r", "\n\n"]),
+        [title, columns, quoted, exponent, comma, wide] in any::<[bool; 6]>(),
+    ) {
+        let sums = steps.iter().scan(-50.0, |sum, step| { *sum += step; Some(*sum) });
+        let expected: Vec<f64> = sums.collect();
+        let mut rows = vec![if columns { format!("n{separator}time") } else { "time".into() }];
+        for (index, time) in expected.iter().enumerate() {
+            let mut cell = if exponent { format!("{time:E}") } else { time.to_string() };
+            if comma && (quoted || !separator.contains(',')) {
+                cell = cell.replace('.', ",");
+            }
+            if quoted {
+                cell = format!("\"{cell}\"");
+            }
+            rows.push(if columns { format!("{index}{separator}{cell}") } else { cell });
+        }
+        if title {
+            rows.insert(0, "Times of run 7; exported, as is".into());
+        }
+        let text = rows.join(line_end);
+        let bytes = if wide { utf16(&text, u16::to_le_bytes) } else { text.into_bytes() };
+        prop_assert_eq!(times(&bytes, "")?, expected);
+    }
+}
