@@ -26,7 +26,11 @@ pub use dahlquist::Dahlquist;
 pub use delay::Delay;
 pub use heat_1d::Heat1d;
 
+use atmgrit_plugin::Table;
 use atmgrit_problem::{Problem, Setup, Values};
+
+/// The entry table of the plugin, for a program that links it.
+pub static PLUGIN: Table = atmgrit_plugin::table![Dahlquist, Delay, Brusselator, Heat1d];
 
 /// Implements `Default` from the defaults that the keys declare, so that they stand once.
 macro_rules! default_from_keys {

@@ -21,6 +21,9 @@ mod request;
 
 pub use process::Process;
 
+/// The entry table of the plugin, for a program that links it.
+pub static PLUGIN: atmgrit_plugin::Table = atmgrit_plugin::table![Process];
+
 /// The text of `atmgrit.py`, the module by which a Python script serves its time step.
 pub const PYTHON_HELPER: &str = include_str!("../python/atmgrit.py");
 

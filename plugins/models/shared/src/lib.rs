@@ -1,0 +1,3 @@
+//! The `models` plugin as a shared library.
+
+atmgrit_plugin::export!(atmgrit_models::PLUGIN);
