@@ -1,0 +1,199 @@
+//! Axes with their ticks and grid, drawn by `plotters`.
+
+use std::ops::Range;
+
+use plotters::coord::types::RangedCoordf64;
+use plotters::prelude::*;
+
+use super::canvas::{Figure, Rect, WIDTH};
+use crate::text::{number, shorten};
+
+/// `plotters` rounds to whole pixels, so it draws this much larger to keep curves smooth.
+pub(crate) const ZOOM: u32 = 4;
+const LEFT: u32 = 72;
+const RIGHT: u32 = 24;
+const TOP: u32 = 8;
+const BOTTOM: u32 = 42;
+
+pub(crate) type Plot<'a, 'b> =
+    ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
+pub(crate) type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Scale {
+    Linear,
+    Whole,
+    Log,
+}
+
+/// An axis: its label and its scale.
+#[derive(Debug, Clone)]
+pub struct Axis {
+    label: String,
+    scale: Scale,
+    /// In exponents of ten on a logarithmic axis.
+    range: Range<f64>,
+}
+
+impl Axis {
+    /// An ordinary axis.
+    pub fn linear(label: &str) -> Self {
+        Self {
+            label: shorten(label, 40),
+            scale: Scale::Linear,
+            range: 0.0..1.0,
+        }
+    }
+
+    /// An axis with ticks at whole numbers only.
+    pub fn whole(label: &str) -> Self {
+        Self {
+            scale: Scale::Whole,
+            ..Self::linear(label)
+        }
+    }
+
+    /// A logarithmic axis.
+    pub fn log(label: &str) -> Self {
+        Self {
+            scale: Scale::Log,
+            ..Self::linear(label)
+        }
+    }
+
+    /// Where a value lies in the axis's own measure, if it can be drawn at all.
+    pub(crate) fn place(&self, value: f64) -> Option<f64> {
+        let place = if self.scale == Scale::Log {
+            value.log10()
+        } else {
+            value
+        };
+        (place.abs() < 1e300).then_some(place)
+    }
+
+    /// Spans the `places`, with `margin` of their extent to spare at each end. The range is never
+    /// empty or lost in rounding, for which `plotters` could find no ticks.
+    pub(crate) fn over(mut self, places: impl IntoIterator<Item = f64>, margin: f64) -> Self {
+        let (low, high) = extent(places).unwrap_or((0.0, 1.0));
+        let size = low.abs().max(high.abs());
+        self.range = if self.scale == Scale::Log {
+            low.floor()..high.ceil().max(low.floor() + 1.0)
+        } else if high - low <= 1e-9 * size || size < 1e-290 {
+            let half = match self.scale {
+                _ if size < 1e-290 => 1.0,
+                Scale::Whole => (1e-6 * size).max(1.0),
+                _ => 0.1 * size,
+            };
+            low - half..high + half
+        } else {
+            low - margin * (high - low)..high + margin * (high - low)
+        };
+        self
+    }
+
+    /// How far along the axis a place is, from 0 to 1.
+    pub(crate) fn fraction(&self, place: f64) -> f64 {
+        ((place - self.range.start) / (self.range.end - self.range.start)).clamp(0.0, 1.0)
+    }
+
+    /// The unit in which `plotters` is given places. It looks for ticks with an absolute
+    /// tolerance, so it would find none in a tiny range.
+    pub(crate) fn unit(&self) -> f64 {
+        match self.scale {
+            Scale::Linear => 10f64.powf((self.range.end - self.range.start).log10().floor() - 1.0),
+            _ => 1.0,
+        }
+    }
+
+    fn plotted(&self) -> Range<f64> {
+        self.range.start / self.unit()..self.range.end / self.unit()
+    }
+
+    fn ticks(&self, most: usize) -> usize {
+        match self.scale {
+            Scale::Linear => most,
+            _ => most.min((self.range.end - self.range.start).min(1e3) as usize + 1),
+        }
+    }
+
+    fn tick(&self, place: f64) -> String {
+        let extent = self.range.end - self.range.start;
+        match self.scale {
+            Scale::Whole | Scale::Log if (place - place.round()).abs() > 1e-6 => String::new(),
+            Scale::Log => format!("1e{}", place.round() as i64),
+            _ if place.abs() < 1e-6 * extent => "0".to_owned(),
+            _ => number(place, 4 + (place.abs() / extent).log10().max(0.0) as usize),
+        }
+    }
+}
+
+/// The least and the greatest of the values that are finite.
+pub(crate) fn extent(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
+    let finite = values.into_iter().filter(|value| value.is_finite());
+    finite
+        .map(|it| (it, it))
+        .reduce(|(low, high), (it, _)| (low.min(it), high.max(it)))
+}
+
+/// Adds axes around an area `height` high at the bottom of `figure`, lets `draw` plot in it, and
+/// returns the area. Without `y`, the caller labels the rows.
+pub(crate) fn frame(
+    figure: &mut Figure,
+    height: u32,
+    x: &Axis,
+    y: Option<&Axis>,
+    draw: impl FnOnce(&mut Plot<'_, '_>) -> Drawn,
+) -> Rect {
+    let whole = TOP + height + BOTTOM;
+    let mut svg = String::new();
+    let size = (WIDTH as u32 * ZOOM, whole * ZOOM);
+    plot(SVGBackend::with_string(&mut svg, size), x, y, draw).expect("a string takes any drawing");
+    let (top, scale) = (figure.height, 1.0 / f64::from(ZOOM));
+    figure.push(format!(
+        r#"<g transform="translate(0 {top}) scale({scale})">{svg}</g>"#
+    ));
+    figure.height += f64::from(whole);
+    Rect {
+        x: LEFT.into(),
+        y: top + f64::from(TOP),
+        width: WIDTH - f64::from(LEFT + RIGHT),
+        height: height.into(),
+    }
+}
+
+fn plot(
+    backend: SVGBackend<'_>,
+    x: &Axis,
+    y: Option<&Axis>,
+    draw: impl FnOnce(&mut Plot<'_, '_>) -> Drawn,
+) -> Drawn {
+    let blank = Axis::linear("");
+    let (y, y_ticks) = y.map_or((&blank, 0), |y| (y, y.ticks(9)));
+    let area = backend.into_drawing_area();
+    let mut plot = ChartBuilder::on(&area)
+        .margin_top(TOP * ZOOM)
+        .margin_right(RIGHT * ZOOM)
+        .margin_left(6 * ZOOM)
+        .margin_bottom(4 * ZOOM)
+        .y_label_area_size((LEFT - 6) * ZOOM)
+        .x_label_area_size((BOTTOM - 4) * ZOOM)
+        .build_cartesian_2d(x.plotted(), y.plotted())?;
+    let font = ("sans-serif", 14 * ZOOM)
+        .into_font()
+        .color(&RGBColor(0x5f, 0x6b, 0x7a));
+    plot.configure_mesh()
+        .max_light_lines(0)
+        .bold_line_style(RGBColor(0xe9, 0xed, 0xf1).stroke_width(ZOOM))
+        .axis_style(RGBColor(0xb4, 0xbd, 0xc7).stroke_width(ZOOM))
+        .set_all_tick_mark_size(3 * ZOOM)
+        .label_style(font)
+        .x_labels(x.ticks(9))
+        .y_labels(y_ticks)
+        .x_label_formatter(&|place| x.tick(place * x.unit()))
+        .y_label_formatter(&|place| y.tick(place * y.unit()))
+        .x_desc(&x.label)
+        .y_desc(&y.label)
+        .draw()?;
+    draw(&mut plot)?;
+    area.present()
+}
