@@ -22,7 +22,22 @@ pub struct Heat1d {
     diffusion: Diffusion,
 }
 
+/// The forcing's amplitude.
+fn forcing(time: f64) -> f64 {
+    let (sin, cos) = time.sin_cos();
+    PI * PI * cos - sin
+}
+
 impl Heat1d {
+    /// Writes `u_xx + forcing`.
+    pub(crate) fn derivative(&self, time: f64, u: &[f64], to: &mut [f64]) {
+        let (forcing, at) = (forcing(time), |i: usize| u.get(i).unwrap_or(&0.0));
+        for (i, to) in to.iter_mut().enumerate() {
+            let bend = at(i.wrapping_sub(1)) - 2.0 * u[i] + at(i + 1);
+            *to = bend / (self.spacing * self.spacing) + forcing * self.sine[i];
+        }
+    }
+
     /// Solves `to − dt (to_xx + forcing) = known`, with the forcing at `time`.
     #[inline]
     pub(crate) fn solve(
@@ -32,8 +47,7 @@ impl Heat1d {
         known: impl Iterator<Item = f64>,
         to: &mut [f64],
     ) {
-        let (sin, cos) = time.sin_cos();
-        let forcing = dt * (PI * PI * cos - sin);
+        let forcing = dt * forcing(time);
         for ((to, known), sine) in to.iter_mut().zip(known).zip(&self.sine) {
             *to = known + forcing * sine;
         }

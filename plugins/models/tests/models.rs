@@ -151,6 +151,121 @@ fn heat_1d_transfers_by_full_weighting_and_linear_interpolation() {
 }
 
 #[test]
+fn bdf2_has_order_two_on_even_and_graded_grids() {
+    let mut heat: Heat1dBdf2 = model(&[("points", Integer(4097)), ("length", Float(1.0))]);
+    let exact = heat_solution(4097, 1.0, 1.0);
+    for grading in [0.0, 1.0] {
+        assert_order(2.0, 40, |count| {
+            let share = |i| 1.0 + grading * ((i as f64 + 0.5) / count as f64 - 0.5);
+            let dts: Vec<f64> = (0..count).map(|i| share(i) / count as f64).collect();
+            distance(&march_by(&mut heat, &dts)[..exact.len()], &exact)
+        });
+    }
+}
+
+#[test]
+fn heat_2d_has_order_one_in_time_and_two_in_space() {
+    let error = |points: usize, count| {
+        let mut heat: Heat2d = model(&[("points", Integer(points as i64))]);
+        let sine = heat_solution(points, 1.0, 0.0);
+        let row = |y: &f64| {
+            heat_solution(points, 1.0, 0.5).into_iter().map({
+                let y = *y;
+                move |x| x * y
+            })
+        };
+        let exact: Vec<f64> = sine.iter().flat_map(row).collect();
+        distance(&march(&mut heat, 0.5, count), &exact)
+    };
+    assert_order(1.0, 40, |count| error(129, count));
+    assert_order(2.0, 6, |intervals| error(intervals + 1, 20_000));
+}
+
+#[test]
+fn heat_2d_transfers_along_both_directions() {
+    let outer = |a: &[f64], b: &[f64]| -> Vec<f64> {
+        a.iter()
+            .flat_map(|a| b.iter().map(move |b| a * b))
+            .collect()
+    };
+    let mut heat: Heat2d = model(&[("points", Integer(7))]);
+    let (mut coarse, mut fine) = ([f64::NAN; 4], [f64::NAN; 25]);
+    let from = outer(&[4.0, 8.0, 16.0, 32.0, 64.0], &[1.0, 2.0, 3.0, 4.0, 5.0]);
+    heat.restrict(&from, &[2, 2], &mut coarse).unwrap();
+    assert_eq!(coarse[..], outer(&[9.0, 36.0], &[2.0, 4.0]));
+    heat.interpolate(&outer(&[2.0, 6.0], &[2.0, 4.0]), &[2, 2], &mut fine)
+        .unwrap();
+    assert_eq!(
+        fine[..],
+        outer(&[1.0, 2.0, 4.0, 6.0, 3.0], &[1.0, 2.0, 3.0, 4.0, 2.0])
+    );
+}
+
+#[test]
+fn advection_has_order_one() {
+    assert_order(1.0, 400, |points| {
+        let mut wave: Advection =
+            model(&[("points", Integer(points as i64)), ("speed", Float(0.3))]);
+        let at = |i| (2.0 * PI * (i as f64 / points as f64 - 0.3)).sin();
+        let exact: Vec<f64> = (0..points).map(at).collect();
+        distance(&march(&mut wave, 1.0, points), &exact)
+    });
+}
+
+#[test]
+fn advection_solves_its_cyclic_system_at_any_courant_number() {
+    let mut wave: Advection = model(&[("points", Integer(4))]);
+    let (from, mut to) = ([3.0, -1.0, 4.0, 1.0], [f64::NAN; 4]);
+    for dt in [1e-9, 0.25, 1e3] {
+        wave.step(&mut Step::new(0.0, dt, dt), &from, &mut to)
+            .unwrap();
+        let back = [0, 1, 2, 3].map(|i| to[i] + 4.0 * dt * (to[i] - to[(i + 3) % 4]));
+        assert!(distance(&back, &from) < 1e-14 * (1.0 + 4.0 * dt));
+    }
+}
+
+#[test]
+fn allen_cahn_has_order_one_and_stays_bounded_in_a_long_step() {
+    let end = |stop, count| {
+        march(
+            &mut model::<AllenCahn>(&[("points", Integer(33))]),
+            stop,
+            count,
+        )
+    };
+    assert_order(1.0, 200, |count| {
+        distance(&end(0.01, count), &end(0.01, 2 * count))
+    });
+    assert!(end(100.0, 1).iter().all(|u| u.abs() <= 1.0));
+}
+
+#[test]
+fn allen_cahn_shrinks_its_disc_by_its_curvature() {
+    let mut disc: AllenCahn = model(&[("epsilon", Float(0.02))]);
+    let (from, dts) = (initial(&mut disc), [2e-5; 500]);
+    let (mut to, mut scratch, mut radii, mut first) =
+        (from.clone(), from.clone(), [0.0; 500], [0.0]);
+    disc.initial_observables(0.0, &from, &mut first).unwrap();
+    let times = times_of(&dts);
+    let mut steps = Steps::new(&times, &dts, &mut scratch).observing(&mut radii);
+    disc.steps(&mut steps, &from, &mut to).unwrap();
+    let rate = (first[0].powi(2) - radii[499].powi(2)) / times[500];
+    assert!(
+        (first[0] - 0.25).abs() < 0.002 && (rate - 2.0).abs() < 0.04,
+        "{first:?} {rate}"
+    );
+}
+
+#[test]
+fn the_arenstorf_orbit_closes_with_order_four() {
+    let mut orbit = Arenstorf::default();
+    let start = initial(&mut orbit);
+    assert_order(4.0, 200_000, |count| {
+        distance(&march(&mut orbit, 17.065_216_560_157_96, count), &start)
+    });
+}
+
+#[test]
 fn values_out_of_range_are_refused_by_key() {
     fn refused<P: Problem>(key: &str, value: Value) {
         let error = try_model::<P>(&[(key, value)]).err().unwrap();
@@ -202,6 +317,11 @@ proptest! {
         assert_pure::<Dahlquist>(&[], &dts);
         assert_pure::<Delay>(&[("size", Integer(points))], &dts);
         assert_pure::<Brusselator>(&[], &dts);
+        assert_pure::<Arenstorf>(&[], &dts);
         assert_pure::<Heat1d>(&grid, &dts);
+        assert_pure::<Heat1dBdf2>(&grid, &dts);
+        assert_pure::<Heat2d>(&grid, &dts);
+        assert_pure::<Advection>(&grid, &dts);
+        assert_pure::<AllenCahn>(&grid, &dts);
     }
 }
