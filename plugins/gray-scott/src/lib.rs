@@ -31,3 +31,6 @@ mod tests;
 mod transfer;
 
 pub use problem::GrayScott;
+
+/// The plugin's entry table.
+pub static PLUGIN: atmgrit_plugin::Table = atmgrit_plugin::table![GrayScott];
