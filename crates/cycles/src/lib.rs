@@ -1,12 +1,62 @@
 //! Parareal, MGRIT and AT-MGRIT on any communicator.
+//!
+//! The cycle (`cycle.rs`, the paper's Algorithm 2) writes a [`schedule`] of tasks for each rank, an
+//! executor runs them, and the stopping test goes on beside them. Nothing here knows MPI, plugins,
+//! files or terminals. Most users want the builder of the `atmgrit` crate instead.
+//!
+//! ```
+//! use atmgrit_comm::Alone;
+//! use atmgrit_cycles::{Group, Hooks, Method, Rank, Saved};
+//! use atmgrit_grid::{Hierarchy, TimeGrid};
+//! # use atmgrit_problem::{Error, Integrator, Step};
+//! # struct Decay;
+//! # impl Integrator for Decay {
+//! #     fn size(&self) -> usize { 1 }
+//! #     fn initial(&mut self, _: f64, u: &mut [f64]) -> Result<(), Error> { Ok(u[0] = 1.0) }
+//! #     fn step(&mut self, step: &mut Step, u: &[f64], next: &mut [f64]) -> Result<(), Error> {
+//! #         Ok(next[0] = u[0] / (1.0 + step.dt))
+//! #     }
+//! # }
+//!
+//! let hierarchy = Hierarchy::new(TimeGrid::uniform(0.0, 5.0, 100)?, vec![2.into()])?;
+//! let (method, time, space) = (Method::default(), Alone::new(), Alone::new());
+//! let group = Group { time: &time, space: &space };
+//! let mut rank = Rank::new(group, &hierarchy, &method, |_level| Ok(Box::new(Decay)))?;
+//! assert!(rank.solve(Saved::Final, Hooks::default())?.outcome().converged);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 #![forbid(unsafe_code)]
 
+mod cycle;
+mod error;
+mod execute;
+mod hooks;
+mod iterate;
+mod levels;
 mod method;
+mod outcome;
+mod position;
+mod rank;
 mod saved;
+pub mod schedule;
+mod solution;
+mod spans;
+mod states;
+mod stepper;
+mod stepping;
+mod stop;
 mod store;
+mod vector;
+mod watch;
 
+pub use error::Error;
+pub use hooks::{Hooks, Observer, Trajectory};
 pub use method::{
     Block, Cycle, Guess, MAX_SUBSTEPS, MAX_SWEEPS, Method, MethodError, Norm, PerLevel, Stop,
 };
+pub use outcome::{Outcome, Stopped, Work};
+pub use position::Position;
+pub use rank::{Group, Rank};
 pub use saved::Saved;
+pub use solution::{Solution, State, Visitor};
 pub use store::{Iteration, Part, Store, StoreError, Stored};

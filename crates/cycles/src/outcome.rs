@@ -1,0 +1,53 @@
+//! How a solve went, the same on every rank.
+
+use crate::Iteration;
+
+/// Why a solve stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stopped {
+    /// The stopping test passed.
+    Tolerance,
+    /// [`Stop::Iterations`](crate::Stop::Iterations) made its iterations.
+    Iterations,
+    /// The test had not passed after `max_iterations`.
+    MaxIterations,
+    /// Plain time stepping reached the end.
+    Stepped,
+    /// The caller interrupted it.
+    Interrupted,
+}
+
+/// The work on one level.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Work {
+    /// The integrator's steps, substeps and failed ones included.
+    pub steps: u64,
+    /// The failed steps that were redone as two halves.
+    pub retries: u64,
+}
+
+/// How a solve went.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// Whether the last measure is below the tolerance, or plain time stepping reached the end.
+    pub converged: bool,
+    /// Why it stopped.
+    pub stopped: Stopped,
+    /// Every iteration, with those of a resumed checkpoint.
+    pub history: Vec<Iteration>,
+    /// How many of them came from a checkpoint.
+    pub resumed_from: usize,
+    /// By level, the work of all time ranks that the result needed.
+    pub work: Vec<Work>,
+    /// Steps that ranks made ahead of the verdict and then dropped.
+    pub dropped_steps: u64,
+    /// The seconds until the last rank had its initial guess.
+    pub setup_seconds: f64,
+    /// The seconds until the last rank was done, setup included.
+    pub total_seconds: f64,
+    /// What the user should know. Each was logged once, too.
+    pub warnings: Vec<String>,
+}

@@ -1,0 +1,157 @@
+//! A rank's tasks, in order: work, sends and receives.
+//!
+//! The solver runs these lists, and a planner can play the same lists in simulated time. A task
+//! covers a range of points, so a list is short whatever the size of the grid. Sends never block,
+//! and messages between two ranks are received in the order sent.
+
+mod coarsest;
+mod program;
+mod relax;
+mod task;
+mod transfer;
+
+use atmgrit_grid::{Hierarchy, Partition, Windows};
+
+pub(crate) use program::Program;
+pub(crate) use task::{Action, Cargo, Halo, Sweep};
+pub use task::{Effect, Task};
+
+use crate::{Guess, Method, cycle};
+
+/// What the schedule needs to know of the levels' grids in space. The default is one grid for all.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Spaces {
+    /// The levels whose next level has another shape.
+    pub transfers: Vec<usize>,
+    /// Whether level 1 has another initial value than level 0.
+    pub initial_values_differ: bool,
+}
+
+/// Where the first iterate comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Start {
+    /// The method's initial guess.
+    Guess,
+    /// A checkpoint, or the caller.
+    Given,
+}
+
+/// The tasks of one rank.
+#[derive(Clone, Copy, Debug)]
+pub struct Schedule<'a> {
+    pub(crate) hierarchy: &'a Hierarchy,
+    pub(crate) method: &'a Method,
+    pub(crate) spaces: &'a Spaces,
+    pub(crate) partition: Partition<'a>,
+    pub(crate) windows: Option<Windows>,
+    pub(crate) rank: usize,
+}
+
+impl<'a> Schedule<'a> {
+    /// The schedule of `rank` among `ranks` time ranks, for a method that is valid on `hierarchy`.
+    /// A rank without points has no tasks, and neither has plain time stepping.
+    pub fn new(
+        hierarchy: &'a Hierarchy,
+        method: &'a Method,
+        spaces: &'a Spaces,
+        rank: usize,
+        ranks: usize,
+    ) -> Self {
+        let (partition, windows) = (
+            Partition::new(hierarchy, ranks),
+            method.windows(hierarchy, ranks),
+        );
+        Self {
+            hierarchy,
+            method,
+            spaces,
+            partition,
+            windows,
+            rank,
+        }
+    }
+
+    /// Iteration 0: the first iterate, and the sweep of level 0 that the first cycle starts from.
+    pub fn opening(&self, start: Start) -> Vec<Task> {
+        self.program(Program::before_guess(*self), |rank| {
+            match (start, self.method.initial_guess) {
+                (Start::Guess, Guess::Nested | Guess::NestedGlobal) => cycle::nested(rank),
+                _ => rank.load(),
+            }
+            rank.f_relax(0);
+            rank.prepare_first_cycle();
+        })
+    }
+
+    /// Any later iteration.
+    pub fn iteration(&self) -> Vec<Task> {
+        self.program(Program::after_sweep(*self), |rank| {
+            cycle::cycle(rank, 0, self.method.cycle)
+        })
+    }
+
+    fn program(&self, mut program: Program<'a>, write: impl FnOnce(&mut Program<'a>)) -> Vec<Task> {
+        if self.hierarchy.levels() > 1 && self.rank < self.partition.active() {
+            write(&mut program);
+        }
+        program.finish()
+    }
+
+    /// How many states the rank stores on each level, with `snapshots` earlier iterates kept for
+    /// checkpoints or while it runs ahead.
+    pub fn stored_states(&self, snapshots: usize) -> Vec<usize> {
+        const SCRATCH: usize = 6;
+        let mut states = vec![SCRATCH; self.hierarchy.levels()];
+        if self.hierarchy.levels() == 1 || self.rank >= self.partition.active() {
+            return states;
+        }
+        for (level, count) in states.iter_mut().enumerate() {
+            let sets = match level {
+                0 => 2 + snapshots,
+                1 if self.shares_c_points() => 0,
+                _ => 2,
+            };
+            *count += sets * (self.stored(level).len() + 1);
+        }
+        states[self.hierarchy.coarsest()] += self.halo(self.rank).states();
+        states
+    }
+
+    /// The points that the rank stores for `level`. Level 0 stores its C-points only, numbered as
+    /// on level 1.
+    pub(crate) fn stored(&self, level: usize) -> std::ops::Range<usize> {
+        self.partition.owned(self.rank, level.max(1))
+    }
+
+    /// Whether going from `level` to the next changes the grid in space.
+    pub(crate) fn transfers(&self, level: usize) -> bool {
+        self.spaces.transfers.contains(&level)
+    }
+
+    /// Without a transfer, restriction injects the C-points of level 0 and correction replaces
+    /// them, so they and level 1 are one array.
+    pub(crate) fn shares_c_points(&self) -> bool {
+        !self.transfers(0)
+    }
+
+    /// Which arrays hold `level`.
+    pub(crate) fn slot(&self, level: usize) -> usize {
+        if level == 0 && self.shares_c_points() {
+            1
+        } else {
+            level
+        }
+    }
+
+    /// In Parareal, the coarse steps from the C-points that the next right-hand side needs are the
+    /// very steps that made those C-points. They are remembered instead of repeated.
+    pub(crate) fn remembers_coarse_steps(&self) -> bool {
+        self.hierarchy.levels() == 2
+            && self.method.cf_sweeps.on(0) == 0
+            && self.windows.is_none()
+            && self.shares_c_points()
+            && !self.spaces.initial_values_differ
+    }
+}

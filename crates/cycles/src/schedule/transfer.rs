@@ -1,0 +1,74 @@
+//! The tasks that go between levels, and those that start a level.
+
+use super::program::Memory;
+use super::{Action, Program};
+
+impl Program<'_> {
+    /// Makes the initial value of `level` point 0 of it and of all coarser levels.
+    pub fn start_from_initial_value(&mut self, level: usize) {
+        self.work(level, "guess", Action::Origin, 0, 1);
+    }
+
+    /// Fills the C-points of level 0 with a guess that needs no steps.
+    pub(super) fn load(&mut self) {
+        self.start_from_initial_value(0);
+        self.work(0, "guess", Action::Load, 0, self.schedule.stored(0).len());
+        self.changed(0);
+    }
+
+    /// Where coarse steps are remembered, every cycle finds its right-hand side made.
+    pub(super) fn prepare_first_cycle(&mut self) {
+        if self.schedule.remembers_coarse_steps() {
+            self.restrict(0);
+        }
+    }
+
+    /// Restricts the C-points and their residuals, and makes the next level's FAS right-hand side.
+    pub fn restrict(&mut self, level: usize) {
+        if std::mem::replace(&mut self.memory, Memory::Nothing) == Memory::RightHandSide {
+            return;
+        }
+        let (coarse, points) = (level + 1, self.schedule.stored(level + 1));
+        if self.schedule.slot(level) != coarse {
+            let steps = if level == 0 { 0 } else { points.len() };
+            self.work(level, "restrict", Action::Restrict, steps, points.len());
+            self.changed(coarse);
+        }
+        self.relaxed[coarse] = false;
+        self.with_ghost(coarse, points, |rank, points| {
+            let count = points.len();
+            rank.work(
+                coarse,
+                "restrict",
+                Action::RightHandSide(points),
+                count,
+                count,
+            );
+        });
+    }
+
+    /// Adds the next level's correction to the C-points.
+    pub fn correct(&mut self, level: usize) {
+        self.update_c_points(level, "correct", Action::Correct);
+    }
+
+    /// Sets the C-points to the next level's values.
+    pub fn interpolate(&mut self, level: usize) {
+        self.update_c_points(level, "guess", Action::Interpolate);
+    }
+
+    fn update_c_points(&mut self, level: usize, phase: &'static str, action: Action) {
+        if self.schedule.slot(level) == level {
+            self.work(
+                level,
+                phase,
+                action,
+                0,
+                self.schedule.stored(level + 1).len(),
+            );
+            self.changed(level);
+        }
+        self.relaxed[level] = false;
+        self.closing |= level == 0;
+    }
+}

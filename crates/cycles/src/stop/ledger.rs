@@ -1,0 +1,149 @@
+//! What a rank knows of the verdicts so far, and what it does about each.
+
+use atmgrit_comm::Communicator;
+
+use super::advice::Advisor;
+use super::judge::News;
+use super::kept::Kept;
+use crate::error::agree;
+use crate::schedule::Schedule;
+use crate::{Error, Hooks, Iteration, Part, Stopped, spans};
+
+/// Why the iterations end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum End {
+    Stopped(Stopped),
+    Diverged,
+    /// The rank that failed knows why.
+    Failed,
+}
+
+impl End {
+    const ALL: [Self; 7] = [
+        Self::Failed,
+        Self::Diverged,
+        Self::Stopped(Stopped::Tolerance),
+        Self::Stopped(Stopped::Iterations),
+        Self::Stopped(Stopped::MaxIterations),
+        Self::Stopped(Stopped::Stepped),
+        Self::Stopped(Stopped::Interrupted),
+    ];
+
+    pub fn word(self) -> f64 {
+        Self::ALL.iter().position(|&end| end == self).unwrap_or(0) as f64
+    }
+
+    pub fn from_word(word: f64) -> Self {
+        Self::ALL
+            .get(word as usize)
+            .copied()
+            .unwrap_or(Self::Failed)
+    }
+}
+
+pub(crate) struct Ledger<'r, 'h> {
+    schedule: Schedule<'r>,
+    space: &'r dyn Communicator,
+    pub hooks: &'r mut Hooks<'h>,
+    pub kept: Kept,
+    pub history: Vec<Iteration>,
+    /// The first iteration without a verdict.
+    pub unjudged: usize,
+    pub end: Option<End>,
+    /// This rank's failure, once it is known to count.
+    pub failure: Option<Error>,
+    /// The newest iteration that is in a checkpoint.
+    saved: usize,
+    advisor: Advisor,
+}
+
+impl<'r, 'h> Ledger<'r, 'h> {
+    /// `history` is that of the checkpoint that is resumed.
+    pub fn new(
+        schedule: Schedule<'r>,
+        space: &'r dyn Communicator,
+        hooks: &'r mut Hooks<'h>,
+        history: Vec<Iteration>,
+    ) -> Self {
+        Self {
+            kept: Kept::default(),
+            unjudged: history.len(),
+            end: None,
+            failure: None,
+            saved: history.len(),
+            advisor: Advisor::default(),
+            schedule,
+            space,
+            hooks,
+            history,
+        }
+    }
+
+    pub(super) fn fail(&mut self, error: Error) {
+        if self.failure.is_none() {
+            self.hooks.tell(|observer| observer.failing(&error));
+            self.failure = Some(error);
+        }
+    }
+
+    /// Collective over the ranks in space.
+    pub(super) fn enter(&mut self, news: News) -> Result<(), Error> {
+        let speaks = self.schedule.rank == 0 && self.space.rank() == 0;
+        let (checkpoint, converged) = match news {
+            News::Judged {
+                iteration,
+                checkpoint,
+            } => {
+                self.unjudged = iteration.number + 1;
+                self.kept.drop_before(iteration.number);
+                if iteration.number > self.history.len() {
+                    self.history.push(iteration);
+                    if speaks {
+                        let Iteration {
+                            number,
+                            measure,
+                            residual,
+                        } = iteration;
+                        tracing::info!(target: "atmgrit", iteration = number, measure, residual, "iteration");
+                        self.hooks.tell(|observer| observer.iteration(&iteration));
+                    }
+                }
+                (checkpoint, false)
+            }
+            News::Ended(end) => {
+                self.end = Some(end);
+                (
+                    matches!(end, End::Stopped(_)),
+                    end == End::Stopped(Stopped::Tolerance),
+                )
+            }
+        };
+        if speaks
+            && let Some(warning) =
+                self.advisor
+                    .after(&self.history, self.schedule.method, converged)
+        {
+            tracing::warn!(target: "atmgrit", "{warning}");
+        }
+        if checkpoint { self.save() } else { Ok(()) }
+    }
+
+    /// Saves the last iteration that was judged.
+    fn save(&mut self) -> Result<(), Error> {
+        let number = self.history.len();
+        let (Some(store), Some(iterate)) = (&mut self.hooks.store, self.kept.get(number)) else {
+            return Ok(());
+        };
+        if std::mem::replace(&mut self.saved, number) == number {
+            return Ok(());
+        }
+        let _span = spans::task(0, "checkpoint", number);
+        let own = self.schedule.stored(0);
+        let points: Vec<usize> = own
+            .clone()
+            .map(|j| self.schedule.hierarchy.c_point(0, j))
+            .collect();
+        let part = Part::new(&self.history, &points, iterate.c_points.many(own), &[]);
+        agree(self.space, store.save(&part).map_err(Error::Hook))
+    }
+}

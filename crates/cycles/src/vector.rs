@@ -1,0 +1,73 @@
+//! Arithmetic on states. The order of every sum is fixed, so no bit depends on the processor.
+
+const LANES: usize = 8;
+
+/// `y += x`
+#[inline]
+pub(crate) fn add(y: &mut [f64], x: &[f64]) {
+    y.iter_mut().zip(x).for_each(|(y, x)| *y += x);
+}
+
+/// `y -= x`
+#[inline]
+pub(crate) fn subtract(y: &mut [f64], x: &[f64]) {
+    y.iter_mut().zip(x).for_each(|(y, x)| *y -= x);
+}
+
+/// `y = x - y`
+#[inline]
+pub(crate) fn subtract_from(y: &mut [f64], x: &[f64]) {
+    y.iter_mut().zip(x).for_each(|(y, x)| *y = x - *y);
+}
+
+/// `y = x`, without a call to `memcpy` for a scalar.
+#[inline]
+pub(crate) fn copy(y: &mut [f64], x: &[f64]) {
+    match (y, x) {
+        ([y], [x]) => *y = *x,
+        (y, x) => y.copy_from_slice(x),
+    }
+}
+
+/// `old = weight · new + (1 − weight) · old`
+#[inline]
+pub(crate) fn blend(old: &mut [f64], new: &[f64], weight: f64) {
+    if weight == 1.0 {
+        return copy(old, new);
+    }
+    old.iter_mut()
+        .zip(new)
+        .for_each(|(old, new)| *old = weight * new + (1.0 - weight) * *old);
+}
+
+/// The sum of `term` over pairs of entries, in lanes that the compiler can vectorise.
+#[inline]
+fn sum(x: &[f64], y: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
+    let rest = x_rest
+        .iter()
+        .zip(y_rest)
+        .fold(0.0, |sum, (&x, &y)| sum + term(x, y));
+    if x.is_empty() {
+        return rest;
+    }
+    let mut lanes = [0.0; LANES];
+    for (x, y) in x.iter().zip(y) {
+        for lane in 0..LANES {
+            lanes[lane] += term(x[lane], y[lane]);
+        }
+    }
+    lanes.iter().sum::<f64>() + rest
+}
+
+/// `‖x − y‖²`
+#[inline]
+pub(crate) fn squared_distance(x: &[f64], y: &[f64]) -> f64 {
+    sum(x, y, |x, y| (x - y) * (x - y))
+}
+
+#[inline]
+pub(crate) fn is_finite(x: &[f64]) -> bool {
+    // Zero times a finite number is zero; anything else gives NaN.
+    sum(x, x, |x, _| 0.0 * x) == 0.0
+}
