@@ -7,8 +7,8 @@ use atmgrit_timing::{Segment, Timeline, WAIT, format_seconds};
 use super::canvas::{Figure, Rect};
 use super::frame::{Axis, frame};
 
-/// Up to this many segments, each tells its own story under the pointer.
-const HINTED: usize = 1500;
+/// Beyond this many segments, a hint for each would make the page slow.
+const HINTED: usize = 3000;
 
 /// The colour of a phase: cold for relaxation, warm for the coarse solve, paler on coarser levels.
 pub(crate) fn colour(phase: &str, level: usize) -> String {
@@ -32,8 +32,9 @@ pub(crate) fn colour(phase: &str, level: usize) -> String {
     format!("#{r:02x}{g:02x}{b:02x}")
 }
 
-/// Draws a row for each rank, on a time axis that reaches at least to `nanoseconds`.
-pub fn timeline(title: &str, timeline: &Timeline, nanoseconds: u64) -> Figure {
+/// Draws a row for each rank, on a time axis that reaches at least to `nanoseconds`. With `hints`
+/// the figure is larger, and tells of each segment under the pointer.
+pub fn timeline(title: &str, timeline: &Timeline, nanoseconds: u64, hints: bool) -> Figure {
     let end = nanoseconds.max(timeline.nanoseconds).max(1) as f64;
     let (unit, label) = match end {
         ..1e6 => (1e3, "wall time (µs)"),
@@ -76,7 +77,7 @@ pub fn timeline(title: &str, timeline: &Timeline, nanoseconds: u64) -> Figure {
             }
         }
     }
-    let hinted = kinds.values().map(Vec::len).sum::<usize>() <= HINTED && !timeline.merged;
+    let hinted = hints && kinds.values().map(Vec::len).sum::<usize>() <= HINTED && !timeline.merged;
     let mut legend = Vec::new();
     for ((level, phase), segments) in kinds {
         let colour = colour(phase, level);

@@ -124,7 +124,7 @@ fn timelines(runs: &[Run]) -> Vec<String> {
         0
     };
     let timeline = |run: &Run| match &run.timeline {
-        Some(timeline) => card(figures::timeline(&run.title(), timeline, common)),
+        Some(timeline) => card(figures::timeline(&run.title(), timeline, common, true)),
         None => remark(run, "The folder has no timeline.json."),
     };
     runs.iter().map(timeline).collect()

@@ -1,0 +1,91 @@
+//! One variant of the paper's heat study, by PyMGRIT and by us, each on one rank.
+//!
+//! `ci/bench pymgrit [COARSENING WINDOW [POINTS]]`, with window 0 for none. The default is the
+//! paper's own choice: 128, 12 and 16,384, which takes PyMGRIT some minutes.
+
+use std::path::PathBuf;
+use std::process::{Command, ExitCode};
+
+use atmgrit_bench::{Ranks, Targets, folder, median, run, summary, total_seconds};
+
+/// PyMGRIT calls `in1d`, which NumPy 2.4 removed.
+const PACKAGES: [&str; 2] = ["pymgrit==1.0.6", "numpy<2.4"];
+
+/// A Python with PyMGRIT, in an environment under the target folder.
+fn python() -> PathBuf {
+    let succeed = |command: &mut Command| {
+        let done = command.status().is_ok_and(|status| status.success());
+        assert!(
+            done,
+            "{command:?} failed: it needs python3-venv and the Python package index"
+        );
+    };
+    let environment = folder("pymgrit").join("venv");
+    let python = environment.join("bin/python");
+    if !environment.join("bin/pip").exists() {
+        succeed(
+            Command::new("python3")
+                .args(["-m", "venv"])
+                .arg(&environment),
+        );
+    }
+    succeed(
+        Command::new(&python)
+            .args(["-m", "pip", "install", "--quiet"])
+            .args(PACKAGES),
+    );
+    python
+}
+
+fn main() -> ExitCode {
+    let numbers: Result<Vec<usize>, _> = std::env::args().skip(1).map(|it| it.parse()).collect();
+    let [factor, window, points] = match numbers.as_deref() {
+        Ok([]) => [128, 12, 16_384],
+        Ok(&[factor, window]) => [factor, window, 16_384],
+        Ok(&[factor, window, points]) => [factor, window, points],
+        _ => {
+            eprintln!(
+                "usage: ci/bench pymgrit [COARSENING WINDOW [POINTS]], with window 0 for none"
+            );
+            return ExitCode::from(2);
+        }
+    };
+    println!("heat-1d, {points} time points, coarsening {factor}, window {window}, one rank");
+
+    let file = folder("pymgrit").join("heat.toml");
+    std::fs::write(&file, include_str!("../paper/heat.toml")).expect("a writable target folder");
+    let mut settings = vec![
+        format!("time.points={points}"),
+        format!("solver.coarsening=[{factor}]"),
+    ];
+    settings.extend((window > 0).then(|| format!("solver.window={window}")));
+    let settings: Vec<&str> = settings.iter().map(String::as_str).collect();
+    let ours = || run(&file, Ranks::Threads(1), &settings);
+    let iterations = ours()["iterations"].as_f64().expect("our iterations");
+
+    let theirs = summary(
+        Command::new(python())
+            .args(["-c", include_str!("heat.py")])
+            .args([points, factor, window].map(|number| number.to_string()))
+            .env("OMP_NUM_THREADS", "1"),
+    );
+    let seconds = median(5, || total_seconds(&ours()));
+
+    let mut targets = Targets::default();
+    let their_iterations = theirs["iterations"].as_f64().expect("PyMGRIT's iterations");
+    targets.note("PyMGRIT 1.0.6: seconds", total_seconds(&theirs));
+    targets.note("atmgrit: seconds", seconds);
+    let same = iterations == their_iterations;
+    targets.hold(
+        "iterations",
+        iterations,
+        same,
+        &format!("PyMGRIT's {their_iterations}"),
+    );
+    targets.at_least(
+        "times as fast as PyMGRIT",
+        total_seconds(&theirs) / seconds,
+        100.0,
+    );
+    targets.finish()
+}
