@@ -49,11 +49,6 @@ impl Checkpoint {
         }
     }
 
-    /// The points in a block of windows in the run that wrote it, which `"auto"` must keep.
-    pub fn window_block(&self) -> usize {
-        self.manifest.window_block
-    }
-
     /// Checks this rank's equal share of all blocks. With the same ranks as wrote them, that is about
     /// what it reads next.
     pub(crate) fn verify(&self, rank: usize, ranks: usize) -> Result<(), Error> {

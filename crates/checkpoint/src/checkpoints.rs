@@ -150,6 +150,29 @@ fn agree_on_damage<T>(
     }
 }
 
+/// The settings in the latest readable manifest in `folder`, or none. An `"auto"` setting takes its
+/// value from here before [`Checkpoints::open`]. Every rank calls this, and all get the same.
+pub fn stored_settings(
+    comm: &dyn Communicator,
+    folder: &Path,
+) -> Result<Vec<(String, String)>, Error> {
+    // Whatever is wrong with the others is for `resume` to report.
+    let settings = |generation: Generation| {
+        let path = generation.manifest(folder);
+        let manifest = Manifest::parse(&path, &Manifest::read_bytes(&path).ok()?).ok()?;
+        serde_json::to_vec(&Vec::from_iter(manifest.settings)).ok()
+    };
+    let latest = || {
+        Generation::list(folder)
+            .ok()?
+            .into_iter()
+            .find_map(settings)
+    };
+    let text = (comm.rank() == 0).then(latest).flatten();
+    let text = broadcast_bytes(comm, &text.unwrap_or_default())?;
+    Ok(serde_json::from_slice(&text).unwrap_or_default())
+}
+
 /// The further disk space that a run needs for checkpoints of `states` states of `size` values: room
 /// for two and the one being written, less those in `folder`, which they replace.
 pub fn disk_bytes(folder: &Path, states: usize, size: usize) -> u64 {

@@ -13,7 +13,7 @@
 //! let settings = vec![("problem.lambda".to_owned(), "-1.0".to_owned())];
 //! let open = || Checkpoints::open(&comm, &folder, settings.clone(), Share::whole(1));
 //!
-//! let mut writer = open()?.writer(300.0, 1, 1);
+//! let mut writer = open()?.writer(300.0, 1);
 //! writer.save(&Part::new(&[Iteration::new(1, 0.1, 0.1)], &[4, 8], &[0.5, 0.25], &[]))?;
 //! writer.finish(&comm)?;
 //!
@@ -40,7 +40,7 @@ mod share;
 mod writer;
 
 pub use checkpoint::Checkpoint;
-pub use checkpoints::{Checkpoints, disk_bytes};
+pub use checkpoints::{Checkpoints, disk_bytes, stored_settings};
 pub use error::Error;
 pub use share::Share;
 pub use writer::Writer;

@@ -21,7 +21,6 @@ const MOST_DIFFERENCES: usize = 8;
 pub struct Manifest {
     pub format: u64,
     pub settings: BTreeMap<String, String>,
-    pub window_block: usize,
     /// The values in a whole state.
     pub size: usize,
     pub space_ranks: usize,

@@ -33,14 +33,12 @@ pub struct Writer {
 }
 
 impl Checkpoints {
-    /// Starts saving a checkpoint `every_seconds`. The first `time_ranks` ranks in time own points,
-    /// and `window_block` is the number that the solve uses.
-    pub fn writer(self, every_seconds: f64, time_ranks: usize, window_block: usize) -> Writer {
+    /// Starts saving a checkpoint `every_seconds`. The first `time_ranks` ranks in time own points.
+    pub fn writer(self, every_seconds: f64, time_ranks: usize) -> Writer {
         let parts = time_ranks * self.share.space_ranks;
         let manifest = Manifest {
             format: FORMAT,
             settings: self.settings,
-            window_block,
             size: self.share.size,
             space_ranks: self.share.space_ranks,
             history: Vec::new(),

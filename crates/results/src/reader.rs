@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 use crate::npy::Array;
-use crate::{Error, FORMAT, Observables, Summary, names};
+use crate::{Error, FORMAT, Folder, Observables, Summary, names};
 
 /// Far above any summary or run file, and small enough to read at once.
 const MOST_TEXT_BYTES: u64 = 1 << 28;
@@ -91,6 +91,16 @@ impl Results {
     fn array(&self, name: &str) -> Result<Option<Array>, Error> {
         let path = self.folder.join(name);
         open(&path)?.map(|file| Array::new(&path, file)).transpose()
+    }
+}
+
+impl Folder {
+    /// What has been staged so far, under an empty summary, to make further files from.
+    pub fn staged_results(&self) -> Results {
+        Results {
+            folder: self.path().join(names::STAGING),
+            summary: Summary::default(),
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use std::fs;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use atmgrit_checkpoint::{Checkpoints, Error, Share, Writer, disk_bytes};
+use atmgrit_checkpoint::{Checkpoints, Error, Share, Writer, disk_bytes, stored_settings};
 use atmgrit_comm::{Alone, Communicator, threads};
 use atmgrit_cycles::{Iteration, Part, Store, Stored};
 use proptest::prelude::*;
@@ -107,7 +107,7 @@ impl Solve {
     fn run(self, folder: &Path, last: usize) {
         self.on_ranks(folder, |comm, mut checkpoints| {
             let resumed = checkpoints.resume(comm).unwrap();
-            let mut writer = checkpoints.writer(0.0, self.active(), 7);
+            let mut writer = checkpoints.writer(0.0, self.active());
             for iteration in resumed.map_or(0, |c| c.history().len()) + 1..=last {
                 self.save(&mut writer, comm.rank(), iteration);
             }
@@ -123,7 +123,7 @@ impl Solve {
             };
             let iteration = checkpoint.history().len();
             assert_eq!(checkpoint.history(), history(iteration));
-            assert_eq!(checkpoint.window_block(), 7);
+            assert_eq!(stored_settings(comm, folder).unwrap(), settings());
             for point in self.points(comm.rank()) {
                 let expected = self.state(comm.rank(), iteration, point);
                 let mut state = vec![0.0; expected.len()];
@@ -183,7 +183,7 @@ fn a_fresh_run_replaces_the_old_checkpoints_only_with_its_first() {
     SMALL.run(folder.path(), 5);
     for (saves, iteration, kept) in [(0, 5, 2), (1, 1, 1)] {
         SMALL.on_ranks(folder.path(), |comm, checkpoints| {
-            let mut writer = checkpoints.writer(0.0, 2, 7);
+            let mut writer = checkpoints.writer(0.0, 2);
             (0..saves).for_each(|_| SMALL.save(&mut writer, comm.rank(), 1));
             writer.finish(comm).unwrap();
         });
@@ -196,7 +196,7 @@ fn a_fresh_run_replaces_the_old_checkpoints_only_with_its_first() {
 fn what_one_rank_never_saved_is_not_committed() {
     let folder = tempfile::tempdir().unwrap();
     SMALL.on_ranks(folder.path(), |comm, checkpoints| {
-        let mut writer = checkpoints.writer(0.0, 2, 7);
+        let mut writer = checkpoints.writer(0.0, 2);
         for iteration in 1..=if comm.rank() == 3 { 1 } else { 4 } {
             SMALL.save(&mut writer, comm.rank(), iteration);
         }
@@ -213,7 +213,7 @@ fn a_killed_runs_parts_never_complete_another_runs() {
         space_ranks: 1,
         ..SMALL
     };
-    let writers = || half.on_ranks(folder.path(), |_, c| c.writer(0.0, 2, 7));
+    let writers = || half.on_ranks(folder.path(), |_, c| c.writer(0.0, 2));
     // Rank 1 of the first run is still writing when rank 0 of the second has started.
     let (mut first, mut second) = (writers(), writers());
     half.save(&mut first[1], 1, 1);
@@ -254,7 +254,7 @@ fn a_difference_is_refused_by_name() {
 fn plain_stepping_gets_its_points_and_observables_back() {
     let (folder, comm) = (tempfile::tempdir().unwrap(), Alone::new());
     let open = || Checkpoints::open(&comm, folder.path(), settings(), Share::whole(1)).unwrap();
-    let mut writer = open().writer(f64::INFINITY, 1, 1);
+    let mut writer = open().writer(f64::INFINITY, 1);
     assert!(!writer.due());
     let observables = [0.0, 0.5, 0.25, 1e-300];
     let part = Part::new(&[], &[2, 3], &[-0.0, 3.0], &observables);
@@ -275,7 +275,7 @@ fn a_failure_to_write_names_the_file() {
     let (scratch, comm) = (tempfile::tempdir().unwrap(), Alone::new());
     let folder = scratch.path().join("removed/checkpoints");
     let checkpoints = Checkpoints::open(&comm, &folder, settings(), Share::whole(1));
-    let mut writer = checkpoints.unwrap().writer(0.0, 1, 1);
+    let mut writer = checkpoints.unwrap().writer(0.0, 1);
     assert!(writer.due());
     let error = writer.save(&Part::new(&[], &[1], &[0.0], &[])).unwrap_err();
     assert!(error.to_string().contains("part-0.bin: No such file"));

@@ -13,6 +13,7 @@ fn stage_everything(folder: &Folder, value: f64) {
     let mut solution = folder.solution(1, &[], std::slice::from_ref(&(0..1)));
     solution.write(0, 1.0, &[value]).unwrap();
     solution.finish(&Alone::new()).unwrap();
+    assert_eq!(folder.staged_results().times().unwrap(), [1.0]);
     for name in ["run.toml", "trace.json"] {
         folder.write(name, |out| write!(out, "{value}")).unwrap();
     }
