@@ -74,6 +74,16 @@ impl Run {
         self.checkpoint_seconds
     }
 
+    /// Records what the loader found: the problem's own `name`, and its `library` unless it is
+    /// bundled. `run.toml` then needs no search path.
+    pub fn resolve_plugin(&mut self, name: &str, library: Option<&Path>) {
+        self.plugin = Plugin {
+            plugin: name.into(),
+            path: library.map(Into::into),
+            name: library.map(|_| name.into()),
+        };
+    }
+
     /// Gives an `"auto"` `window_block` its number: that among the [`settings`](Self::settings) of
     /// the `earlier` run that is resumed, if any, or else the share of one of `time_ranks`.
     pub fn resolve_block(&mut self, time_ranks: usize, earlier: &[(String, String)]) {
