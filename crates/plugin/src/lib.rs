@@ -48,6 +48,8 @@ mod convert;
 mod export;
 #[cfg(feature = "host")]
 mod host;
+#[doc(hidden)]
+pub mod sources;
 
 pub use atmgrit_problem::{
     Error, ErrorKind, Integrator, Key, Kind, Layout, Problem, Setup, Space, Step, Steps,

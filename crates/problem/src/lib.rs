@@ -35,6 +35,8 @@ mod error;
 mod integrator;
 mod keys;
 mod problem;
+#[doc(hidden)]
+pub mod sources;
 mod step;
 
 pub use error::{Error, ErrorKind};

@@ -1,0 +1,104 @@
+//! Steps succeed with finite values at the level's step sizes.
+
+use std::time::{Duration, Instant};
+
+use atmgrit_problem::{Error, ErrorKind, Integrator};
+
+use crate::level::Level;
+use crate::probe::{self, Clock, Made, When, largest};
+use crate::report::{Fault, Pass, Verdict};
+
+/// The solver halves a failed coarse step so many times.
+pub const MAX_HALVINGS: usize = 6;
+
+/// An unstable method needs many steps to overflow, but a slow one must not keep the user waiting.
+const MAX_STEPS: usize = 4096;
+const TIME_LIMIT: Duration = Duration::from_secs(1);
+
+/// Growth beyond this over the first step's size looks like instability.
+const SUSPECT_GROWTH: f64 = 1e12;
+
+fn advice(clock: &Clock) -> String {
+    match clock.level {
+        0 => "Take more time steps, or look for a fault in the step.".into(),
+        level => format!(
+            "Coarse steps are long: coarsen less, set `substeps` in [level.{level}], or use an \
+             implicit method."
+        ),
+    }
+}
+
+pub fn failed(error: &Error, when: When, clock: &Clock) -> Fault {
+    match error.kind() {
+        ErrorKind::StepFailed => format!("{when} fails: {error}. {}", advice(clock)).into(),
+        _ => format!("{when} fails: {error}").into(),
+    }
+}
+
+pub fn all_finite(made: &Made, when: When, clock: &Clock) -> Result<(), Fault> {
+    for (what, values) in [("value", &made.state), ("observable", &made.observables)] {
+        if let Some(i) = values.iter().position(|value| !value.is_finite()) {
+            let (value, advice) = (values[i], advice(clock));
+            return Err(format!("{when} makes {what} {i} {value}. {advice}").into());
+        }
+    }
+    Ok(())
+}
+
+/// Makes a step as the solver does, and counts the halvings.
+fn advance<I: Integrator>(
+    level: &mut Level<I>,
+    when: When,
+    from: &[f64],
+    depth: usize,
+    halved: &mut usize,
+) -> Result<Vec<f64>, Fault> {
+    match probe::step(&mut level.instance, when, from)? {
+        Ok(made) => all_finite(&made, when, &level.clock).map(|()| made.state),
+        Err(error)
+            if error.kind() == ErrorKind::StepFailed
+                && level.clock.level > 0
+                && depth < MAX_HALVINGS =>
+        {
+            *halved += 1;
+            let [first, second] = when.halves();
+            let middle = advance(level, first, from, depth + 1, halved)?;
+            advance(level, second, &middle, depth + 1, halved)
+        }
+        Err(error) => Err(failed(&error, when, &level.clock)),
+    }
+}
+
+pub fn finite<I: Integrator>(level: &mut Level<I>) -> Verdict {
+    let (clock, began) = (level.clock, Instant::now());
+    let (mut state, mut made, mut halved) = (level.initial.clone(), 0, 0);
+    let mut longest = 0.0_f64;
+    while made < clock.steps().min(MAX_STEPS) && (made < 2 || began.elapsed() < TIME_LIMIT) {
+        state = advance(level, clock.step(made), &state, 0, &mut halved)?;
+        longest = longest.max(clock.step(made).dt);
+        made += 1;
+    }
+    let reached = largest(state.iter().copied());
+    // On an uneven grid, the sizes that the march did not get to.
+    for index in clock.extremes().into_iter().filter(|&index| index >= made) {
+        advance(level, clock.step(index), &state, 0, &mut halved)?;
+        longest = longest.max(clock.step(index).dt);
+    }
+
+    let seen = format!("{made} of {} steps, of up to {longest:.3e}", clock.steps());
+    let began_at = largest(level.initial.iter().chain(&level.next).copied());
+    Ok(if began_at > 0.0 && reached > SUSPECT_GROWTH * began_at {
+        Pass::Warning(format!(
+            "{seen}: the state grows from {began_at:.1e} to {reached:.1e}, so the method may be \
+             unstable. {}",
+            advice(&clock)
+        ))
+    } else if halved > 0 {
+        Pass::Warning(format!(
+            "{seen}: {halved} had to be redone in halves, which costs time. {}",
+            advice(&clock)
+        ))
+    } else {
+        Pass::Ok(seen)
+    })
+}

@@ -1,0 +1,12 @@
+//! This crate's own text, which `atmgrit new` copies beside a Rust plugin.
+
+/// Each file's path within `src`, and its text.
+pub const FILES: &[(&str, &str)] = &[
+    ("error.rs", include_str!("error.rs")),
+    ("integrator.rs", include_str!("integrator.rs")),
+    ("keys.rs", include_str!("keys.rs")),
+    ("lib.rs", include_str!("lib.rs")),
+    ("problem.rs", include_str!("problem.rs")),
+    ("sources.rs", include_str!("sources.rs")),
+    ("step.rs", include_str!("step.rs")),
+];
