@@ -1,0 +1,74 @@
+//! The folders that GetDP works in.
+//!
+//! GetDP keeps paths in short buffers, and writes a model's output beside its main file. So the main
+//! file is one of ours, which includes the model through a link, and every name is short and relative.
+
+use std::os::unix::fs::symlink;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use atmgrit_plugin::Error;
+
+/// The link to the folder of the model.
+pub(crate) const MODEL: &str = "atmgrit-model";
+/// The constant that holds the model's path, which so never becomes GetDP code.
+pub(crate) const MODEL_CONSTANT: &str = "atmgrit_model";
+pub(crate) const MAIN: &str = "run.pro";
+pub(crate) const MESH: &str = "run.msh";
+pub(crate) const UNKNOWNS: &str = "run.pre";
+pub(crate) const SOLUTIONS: &str = "run.res";
+
+/// The failure to use a file in a scratch folder.
+pub(crate) fn failure(path: &Path) -> impl Fn(io::Error) -> Error {
+    move |error| {
+        Error::fatal(format!(
+            "cannot use {}: {error}. TMPDIR sets where scratch folders go.",
+            path.display()
+        ))
+    }
+}
+
+pub(crate) fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<(), Error> {
+    fs::write(path, contents).map_err(failure(path))
+}
+
+pub(crate) fn link(target: &Path, path: &Path) -> Result<(), Error> {
+    symlink(target, path).map_err(failure(path))
+}
+
+/// Writes the main file, with `checks` after the model.
+pub(crate) fn write_main(folder: &Path, checks: &str) -> Result<(), Error> {
+    let text = format!("Include Str[{MODEL_CONSTANT}];\n{checks}");
+    write(&folder.join(MAIN), text)
+}
+
+/// An empty folder in `scratch` but for the model as `prepared`: models append to their output,
+/// and nothing of an earlier run may pass for a result.
+pub(crate) fn fresh(scratch: &Path, prepared: &Path) -> Result<PathBuf, Error> {
+    let folder = scratch.join("run");
+    if folder.exists() {
+        fs::remove_dir_all(&folder).map_err(failure(&folder))?;
+    }
+    fs::create_dir(&folder).map_err(failure(&folder))?;
+    for name in [MODEL, MESH, UNKNOWNS] {
+        link(&prepared.join(name), &folder.join(name))?;
+    }
+    write_main(&folder, "")?;
+    Ok(folder)
+}
+
+/// The Gmsh views below `folder`, in the order of their names. Links are not followed.
+pub(crate) fn views(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut found = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        let (path, kind) = (entry.path(), entry.file_type()?);
+        if kind.is_dir() {
+            found.extend(views(&path)?);
+        } else if kind.is_file() && path.extension().is_some_and(|ending| ending == "pos") {
+            found.push(path);
+        }
+    }
+    found.sort();
+    Ok(found)
+}

@@ -1,0 +1,47 @@
+//! Everything that the driver has to know of a model.
+
+use std::path::PathBuf;
+
+use crate::parameters::Parameters;
+
+/// A model's file.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Source {
+    /// The user's, by its absolute path.
+    File(PathBuf),
+    /// One of ours.
+    Embedded {
+        name: &'static str,
+        text: &'static str,
+    },
+}
+
+/// A column of a table that the model writes, with a row for each step.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Column {
+    pub file: PathBuf,
+    /// Counted from 0; without it, the last.
+    pub index: Option<usize>,
+}
+
+/// A model, with one set of parameters.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Model {
+    /// The `.pro` file.
+    pub definition: Source,
+    /// A `.msh` file, or a `.geo` file to mesh.
+    pub mesh: Source,
+    pub resolution: String,
+    pub stop_parameter: String,
+    pub step_parameter: String,
+    /// For Gmsh and GetDP alike.
+    pub parameters: Parameters,
+    /// What changes for a second attempt; without any, there is none.
+    pub retry_parameters: Parameters,
+    pub observables: Vec<(String, Column)>,
+    /// Numbers that the model takes as parameters and writes to a table. They follow GetDP's
+    /// unknowns in the state.
+    pub carried: Vec<(String, Column)>,
+    /// The post-operation that writes the fields.
+    pub fields: Option<String>,
+}

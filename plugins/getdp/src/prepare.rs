@@ -1,0 +1,245 @@
+//! What is done once for a model: meshing, numbering the unknowns, and checking the parameters.
+
+use std::ffi::OsString;
+use std::fmt::Write;
+use std::fs;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
+use atmgrit_child::{Program, Scratch, Watch};
+use atmgrit_plugin::{Error, Setup};
+
+use crate::files::{Arithmetic, pre};
+use crate::folder::{self, MAIN, MESH, MODEL, MODEL_CONSTANT, UNKNOWNS};
+use crate::model::{Model, Source};
+use crate::parameters::{Constant, Parameters, check_known};
+use crate::programs;
+
+/// A model that is ready to run. The instances of one process share it.
+#[derive(Debug)]
+pub(crate) struct Prepared {
+    pub model: Model,
+    /// GetDP with the model, its mesh and its parameters.
+    pub getdp: Program,
+    pub arithmetic: Arithmetic,
+    pub initial: Vec<f64>,
+    pub scratch: Scratch,
+    programs: Vec<PathBuf>,
+}
+
+static PREPARED: Mutex<Vec<Weak<Prepared>>> = Mutex::new(Vec::new());
+
+impl Prepared {
+    /// Prepares `model`, unless a living instance already has.
+    pub fn shared(model: Model, setup: &Setup) -> Result<Arc<Self>, Error> {
+        let getdp = programs::find(setup, "getdp", "GetDP")?;
+        let gmsh = match &model.mesh {
+            Source::File(path) if !is_geometry(path) => None,
+            _ => Some(programs::find(setup, "gmsh", "Gmsh")?),
+        };
+        let seconds = setup.values.positive("time_limit")?;
+        let paths = gmsh.iter().chain([&getdp]);
+        let programs: Vec<PathBuf> = paths.map(|program| program.path().into()).collect();
+
+        // Held throughout, so that the other threads wait for the result.
+        let mut all = PREPARED.lock().unwrap_or_else(PoisonError::into_inner);
+        all.retain(|prepared| prepared.strong_count() > 0);
+        let mut living = all.iter().filter_map(Weak::upgrade);
+        if let Some(same) = living.find(|old| old.model == model && old.programs == programs) {
+            return Ok(same);
+        }
+
+        let scratch = Scratch::new()?;
+        let work = Work {
+            model: &model,
+            folder: scratch.path(),
+            seconds,
+        };
+        let arithmetic = work.arithmetic(&getdp)?;
+        work.mesh(gmsh)?;
+        let getdp = getdp
+            .args([MAIN, "-msh", MESH, "-p", "0", "-setstring", MODEL_CONSTANT])
+            .arg(work.link_model()?)
+            .args(model.parameters.arguments());
+        let initial = work.number_unknowns(&getdp)?;
+        let prepared = Arc::new(Self {
+            model,
+            getdp,
+            arithmetic,
+            initial,
+            scratch,
+            programs,
+        });
+        all.push(Arc::downgrade(&prepared));
+        Ok(prepared)
+    }
+}
+
+fn is_geometry(path: &Path) -> bool {
+    path.extension()
+        .is_some_and(|ending| ending.eq_ignore_ascii_case("geo"))
+}
+
+fn read_text(path: &Path) -> Option<String> {
+    Some(String::from_utf8_lossy(&fs::read(path).ok()?).into_owned())
+}
+
+struct Work<'a> {
+    model: &'a Model,
+    folder: &'a Path,
+    seconds: f64,
+}
+
+impl Work<'_> {
+    fn arithmetic(&self, getdp: &Program) -> Result<Arithmetic, Error> {
+        let watch = &mut Watch::new().time_limit(programs::limit(self.seconds));
+        let info = getdp.clone().arg("--info").run(watch)?;
+        Ok(match info.contains("complex arithmetic") {
+            true => Arithmetic::Complex,
+            false => Arithmetic::Real,
+        })
+    }
+
+    /// The path of `source`, written out first if it is embedded.
+    fn path(&self, source: &Source) -> Result<PathBuf, Error> {
+        match source {
+            Source::File(path) => Ok(path.clone()),
+            Source::Embedded { name, text } => {
+                let path = self.folder.join(name);
+                folder::write(&path, text).map(|()| path)
+            }
+        }
+    }
+
+    /// A fault in the user's file is bad input; in one of ours it is not.
+    fn blame(source: &Source, key: &str, message: String) -> Error {
+        match source {
+            Source::File(_) => Error::invalid(key, message),
+            Source::Embedded { .. } => Error::fatal(message),
+        }
+    }
+
+    /// Links the model's folder, and returns the model's path through the link.
+    fn link_model(&self) -> Result<OsString, Error> {
+        let path = self.path(&self.model.definition)?;
+        folder::link(path.parent().unwrap_or(&path), &self.folder.join(MODEL))?;
+        let name = path.file_name().unwrap_or_default();
+        Ok(Path::new(MODEL).join(name).into())
+    }
+
+    fn mesh(&self, gmsh: Option<Program>) -> Result<(), Error> {
+        let (source, mesh) = (self.path(&self.model.mesh)?, self.folder.join(MESH));
+        let Some(gmsh) = gmsh else {
+            // A copy, so that a mesh made anew during the run cannot change the unknowns.
+            return fs::copy(&source, &mesh)
+                .map(drop)
+                .map_err(folder::failure(&mesh));
+        };
+        // One thread gives every rank the same mesh, and some builds of GetDP read only MSH 2.2.
+        let gmsh = gmsh
+            .args(self.model.parameters.arguments())
+            .args(["-3", "-nt", "1", "-format", "msh22", "-v", "2", "-o", MESH])
+            .arg(&source)
+            .folder(self.folder);
+        let transcript = programs::run(&gmsh, self.seconds, &|| false)?;
+        if transcript.failed || !mesh.exists() {
+            let message = transcript.quote(format!("Gmsh cannot mesh {}", source.display()));
+            return Err(Self::blame(&self.model.mesh, "mesh", message));
+        }
+        Ok(())
+    }
+
+    /// Runs GetDP's pre-processing, and returns the initial state.
+    fn number_unknowns(&self, getdp: &Program) -> Result<Vec<f64>, Error> {
+        let model = self.model;
+        // The numbering depends on neither time, and no model has these two by chance.
+        let times = Parameters::default()
+            .with(&model.stop_parameter, 0.012_345_678)
+            .with(&model.step_parameter, 0.001_234_567);
+        let (checks, copies) = overwrite_checks(&model.parameters.clone().and(&times));
+        folder::write_main(self.folder, &checks)?;
+        let getdp = getdp
+            .clone()
+            .args(["-pre", &model.resolution, "-v", "4"])
+            .args(times.arguments())
+            .args(copies)
+            .folder(self.folder);
+        let transcript = programs::run(&getdp, self.seconds, &|| false)?;
+        let refuse = |message| Self::blame(&model.definition, "model", transcript.quote(message));
+        if transcript.failed || transcript.diverged {
+            return Err(refuse(format!(
+                "GetDP cannot prepare the resolution `{}`{}",
+                model.resolution,
+                self.mesh_advice()
+            )));
+        }
+        self.check_names(&transcript.files)?;
+        read_text(&self.folder.join(UNKNOWNS))
+            .ok_or_else(|| "is missing".into())
+            .and_then(|text| pre::initial_state(&text))
+            .map_err(|cause| refuse(format!("GetDP's pre-processing {cause}")))
+    }
+
+    fn mesh_advice(&self) -> &'static str {
+        let mut start = Vec::new();
+        let file = fs::File::open(self.folder.join(MESH));
+        let _ = file.and_then(|file| file.take(32).read_to_end(&mut start));
+        match String::from_utf8_lossy(&start).split_whitespace().nth(1) {
+            Some(version) if version.starts_with('4') => {
+                ". Some builds read only MSH 2.2: mesh with `gmsh -format msh22`, or give the .geo file"
+            }
+            _ => "",
+        }
+    }
+
+    /// Refuses names that are neither in the `files` that GetDP read nor in the geometry.
+    fn check_names(&self, files: &[String]) -> Result<(), Error> {
+        let model = self.model;
+        let included = files.iter().filter(|file| *file != MAIN);
+        let mut texts: Vec<_> = included
+            .filter_map(|file| read_text(&self.folder.join(file)))
+            .collect();
+        if texts.is_empty() {
+            return Ok(());
+        }
+        check_known("stop_parameter", &model.stop_parameter, &texts)?;
+        check_known("step_parameter", &model.step_parameter, &texts)?;
+        for (name, _) in model.retry_parameters.iter() {
+            check_known("retry_parameters", name, &texts)?;
+        }
+        if let Some(fields) = &model.fields {
+            check_known("fields", fields, &texts)?;
+        }
+        let mesh = self.path(&model.mesh)?;
+        if let Some(folder) = mesh.parent().filter(|_| is_geometry(&mesh)) {
+            // Gmsh does not say what it includes, so every geometry beside this one counts.
+            let beside = fs::read_dir(folder).into_iter().flatten().flatten();
+            let geometries = beside
+                .map(|entry| entry.path())
+                .filter(|path| is_geometry(path));
+            texts.extend(geometries.filter_map(|path| read_text(&path)));
+        }
+        let mut names = model.parameters.iter();
+        names.try_for_each(|(name, _)| check_known("parameters", name, &texts))
+    }
+}
+
+/// GetDP code that fails if the model has assigned to one of `parameters`, which silently beats
+/// the command line; and the arguments that give that code the intended values.
+fn overwrite_checks(parameters: &Parameters) -> (String, Vec<String>) {
+    let (mut code, mut arguments) = (String::new(), Vec::new());
+    for (index, (name, value)) in parameters.iter().enumerate() {
+        let copy = format!("atmgrit_given_{index}");
+        let differs = match value {
+            Constant::Number(_) => format!("{name} != {copy}"),
+            Constant::Text(_) => format!("StrCmp[{name}, {copy}]"),
+        };
+        let _ = writeln!(
+            code,
+            "If ({differs})\n  Error(\"The model overwrites `{name}`: declare it with DefineConstant\");\nEndIf"
+        );
+        arguments.extend(value.arguments(&copy));
+    }
+    (code, arguments)
+}
