@@ -389,6 +389,8 @@ static PetscErrorCode solve(Solver *solver, Outcome *outcome) {
   outcome->converged = reason > 0;
   outcome->by_residual = reason == SNES_CONVERGED_FNORM_ABS || reason == SNES_CONVERGED_FNORM_RELATIVE;
   if (outcome->by_residual) return PETSC_SUCCESS;
+  /* A factorisation would remember its zero pivot. */
+  if (solver->assembled && !outcome->converged) PetscCall(KSPReset(ksp));
   /* SNES has not vouched for its norm. */
   PetscCall(SNESGetFunction(solver->snes, &f, NULL, NULL));
   PetscCall(residual(solver->snes, solver->x, f, solver));

@@ -1,25 +1,19 @@
-//! Chebyshev's acceleration of block-Jacobi sweeps (Golub and Varga's semi-iterative method).
+//! An approximate inverse of the Jacobian: block-Jacobi sweeps with Chebyshev's acceleration
+//! (Golub and Varga's semi-iterative method).
 //!
 //! Its weights need only the spectral radius of a sweep, and that of the diffusion alone is known
 //! beforehand, so a sweep needs no inner product and no message but its halo.
 
 use std::iter::{once, successors};
 
-use crate::kernels::formulas::{BlockSolve, Sweep};
-use crate::kernels::{Operands, Slab};
+use crate::kernels::{Slab, Sweeps};
 use crate::model::Equation;
-
-/// What GMRES should leave of the residual. Looser solves stray from the path of the exact Newton
-/// method, and a long step's equation has more than one root.
-pub(crate) const FORCING: f64 = 1e-3;
-/// What the preconditioner alone should leave of the residual.
-pub(crate) const PRECONDITIONING: f64 = 0.05;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Chebyshev {
     equation: Equation,
-    /// The squared spectral radius of a Jacobi sweep on each species.
-    squares: [f64; 2],
+    /// The spectral radius of a Jacobi sweep on each species.
+    radii: [f64; 2],
 }
 
 impl Chebyshev {
@@ -27,58 +21,42 @@ impl Chebyshev {
         // However stiff the diffusion, only the constant and the chequerboard lie beyond this.
         // Leaving those to the Krylov method bounds the number of sweeps.
         let most = 1.0 - 4.0 / ((points + 2) * (points + 2)) as f64;
-        let radius = |s: usize| most.min(4.0 * equation.coupling[s] / equation.diagonal[s]);
-        let squares = [0, 1].map(|s| radius(s) * radius(s));
-        Self { equation, squares }
+        let radii = [0, 1].map(|s| most.min(4.0 * equation.coupling[s] / equation.diagonal[s]));
+        Self { equation, radii }
     }
 
     /// The weights of the sweeps after the first, whose weight is 1.
-    pub fn weights(&self) -> impl Iterator<Item = [f64; 2]> + use<> {
-        let squares = self.squares;
-        let next = move |old: &[f64; 2]| [0, 1].map(|s| 1.0 / (1.0 - 0.25 * squares[s] * old[s]));
+    fn weights(&self) -> impl Iterator<Item = [f64; 2]> + use<> {
+        let quarters = self.radii.map(|radius| 0.25 * radius * radius);
+        let next = move |old: &[f64; 2]| [0, 1].map(|s| 1.0 / (1.0 - quarters[s] * old[s]));
         successors(Some(next(&[2.0; 2])), move |old| Some(next(old)))
     }
 
     /// How many sweeps should multiply the residual by `reduction`.
-    pub fn sweeps_for(&self, reduction: f64) -> usize {
-        // The error falls as 1 / T_k(1 / radius), and the ratios of those are the weights' halves.
-        let s = usize::from(self.squares[1] > self.squares[0]);
-        let radius = self.squares[s].sqrt();
+    fn sweeps_for(&self, reduction: f64) -> usize {
+        // The error falls as 1 / T_k(1 / radius), and each weight gives the ratio of two of those.
+        let s = usize::from(self.radii[1] > self.radii[0]);
+        let radius = self.radii[s];
         let factors = once(radius).chain(self.weights().map(|weights| 0.5 * radius * weights[s]));
         let mut left = 1.0;
-        1 + factors
-            .take_while(|factor| {
-                left *= factor;
-                left > reduction
-            })
-            .count()
+        let too_few = factors.take_while(|factor| {
+            left *= factor;
+            left > reduction
+        });
+        1 + too_few.count()
     }
 
-    /// Approximates `x = J⁻¹ b`, with `J` taken `at` a state, by `sweeps` sweeps from zero. This is
-    /// linear in `b`, so it can precondition any Krylov method.
+    /// Leaves `J⁻¹ r` in `sweeps`, with `J` taken `at` a state, up to about `reduction` of `r`. To
+    /// single precision this is linear in `r`, so it can precondition a Krylov method.
     pub fn solve(
         &self,
         slab: &mut Slab,
-        sweeps: usize,
+        sweeps: &mut Sweeps,
+        reduction: f64,
         at: &[f64],
-        b: &[f64],
-        x: &mut [f64],
-        spare: &mut [f64],
+        r: &[f64],
     ) {
-        let equation = self.equation;
-        let (mut newest, mut older) = if sweeps % 2 == 1 {
-            (x, spare)
-        } else {
-            (spare, x)
-        };
-        slab.pass(BlockSolve(equation), Operands { x: b, b, at }, newest);
-        for (sweep, weights) in (1..sweeps).zip(self.weights()) {
-            let operands = Operands { x: newest, b, at };
-            match sweep {
-                1 => slab.pass(Sweep::<true, false> { equation, weights }, operands, older),
-                _ => slab.pass(Sweep::<true, true> { equation, weights }, operands, older),
-            };
-            std::mem::swap(&mut newest, &mut older);
-        }
+        let weights = self.weights().take(self.sweeps_for(reduction) - 1);
+        sweeps.run(slab, self.equation, at, r, weights);
     }
 }

@@ -23,6 +23,7 @@ mod builtin;
 mod chebyshev;
 mod kernels;
 mod model;
+mod newton;
 mod problem;
 #[cfg(feature = "petsc")]
 mod snes;

@@ -1,24 +1,28 @@
-//! The Newton solver in pure Rust.
-//!
-//! It tries ever better approximations of the Jacobian until one meets the tolerance: the identity
-//! (short steps only), its 2×2 blocks, and the Jacobian itself.
+//! The Newton solver in pure Rust; see [`crate::newton`]. On a short step it first tries the
+//! identity for the Jacobian.
 
 mod krylov;
 
 use atmgrit_problem::{Error, Step};
 
-use self::krylov::NewtonKrylov;
+use self::krylov::Gmres;
 use crate::buffer::Buffer;
 use crate::chebyshev::Chebyshev;
-use crate::kernels::formulas::Sweep;
-use crate::kernels::{Operands, Slab, Wavefront};
-use crate::model::Equation;
+use crate::kernels::formulas::Residual;
+use crate::kernels::{Operands, Slab, Sweeps, Wavefront};
+use crate::model::{Equation, no_convergence};
+use crate::newton::{CAREFUL_ITERATIONS, KRYLOV_FORCING, QUICK_ITERATIONS, quick_forcing};
+
+/// How often the line search halves a direction.
+const HALVINGS: usize = 10;
 
 pub(crate) struct Builtin {
     tolerance: f64,
     wavefront: Wavefront,
-    iterates: [Buffer; 2],
-    krylov: NewtonKrylov,
+    sweeps: Sweeps,
+    gmres: Gmres,
+    residual: Buffer,
+    trial: Buffer,
 }
 
 impl Builtin {
@@ -26,8 +30,10 @@ impl Builtin {
         Ok(Self {
             tolerance,
             wavefront: Wavefront::new(slab.points)?,
-            iterates: [Buffer::new(slab.size())?, Buffer::new(slab.size())?],
-            krylov: NewtonKrylov::new(slab.size(), tolerance)?,
+            sweeps: Sweeps::new(slab)?,
+            gmres: Gmres::new(slab.size())?,
+            residual: Buffer::new(slab.size())?,
+            trial: Buffer::new(slab.size())?,
         })
     }
 
@@ -39,56 +45,102 @@ impl Builtin {
         from: &[f64],
         to: &mut [f64],
     ) -> Result<(), Error> {
-        let mut guess = from;
-        if equation.is_short() {
-            if self.wavefront.run(slab, equation, from, to) <= self.tolerance {
-                return Ok(());
-            }
-            guess = to;
+        if !equation.is_short() {
+            to.copy_from_slice(from);
+        } else if self.wavefront.run(slab, equation, from, to) <= self.tolerance {
+            return Ok(());
         }
-        self.iterates[0].copy_from_slice(guess);
-        match self.relax(slab, equation, step, from)? {
-            Some(solution) => to.copy_from_slice(solution),
-            None => self.krylov.solve(slab, equation, step, from, to)?,
+        if self.quick(slab, equation, step, from, to)? {
+            return Ok(());
         }
-        Ok(())
+        to.copy_from_slice(from);
+        self.careful(slab, equation, step, from, to)
     }
 
-    /// Nonlinear sweeps from the first of the iterates, for as long as they make headway.
-    fn relax(
+    /// Iterates from `x`, and says whether that met the tolerance.
+    fn quick(
         &mut self,
         slab: &mut Slab,
         equation: Equation,
         step: &Step,
         from: &[f64],
-    ) -> Result<Option<&[f64]>, Error> {
+        x: &mut [f64],
+    ) -> Result<bool, Error> {
+        let Self {
+            tolerance,
+            sweeps,
+            residual,
+            ..
+        } = self;
         let chebyshev = Chebyshev::new(equation, slab.points);
-        let [mut newest, mut older] = self.iterates.each_mut().map(|iterate| &mut **iterate);
-        let first = Sweep::<false, false> {
-            equation,
-            weights: [1.0; 2],
-        };
-        let mut residual = slab.pass(first, Operands::nonlinear(newest, from), older);
-        // Sweeps that fall this far behind their theory are slower than the Krylov method.
-        let patience = chebyshev.sweeps_for(1e-3).max(4);
-        let mut before = residual;
-        for (sweep, weights) in (1..).zip(chebyshev.weights()) {
-            if residual <= self.tolerance {
-                return Ok(Some(newest));
+        let first = slab.pass(Residual(equation), Operands::nonlinear(x, from), residual);
+        let mut norm = first;
+        for _ in 0..QUICK_ITERATIONS {
+            if norm <= *tolerance || !norm.is_finite() {
+                break;
             }
-            if sweep % patience == 0 {
-                if !residual.is_finite() || residual > 0.2 * before {
-                    break;
-                }
-                if step.cancelled() {
-                    return Err(Error::cancelled());
-                }
-                before = residual;
+            if step.cancelled() {
+                return Err(Error::cancelled());
             }
-            std::mem::swap(&mut newest, &mut older);
-            let sweep = Sweep::<false, true> { equation, weights };
-            residual = slab.pass(sweep, Operands::nonlinear(newest, from), older);
+            chebyshev.solve(
+                slab,
+                sweeps,
+                quick_forcing(first, norm, *tolerance),
+                x,
+                residual,
+            );
+            sweeps.finish(slab, x, |x, update| x - update);
+            norm = slab.pass(Residual(equation), Operands::nonlinear(x, from), residual);
         }
-        Ok(None)
+        Ok(norm <= *tolerance)
+    }
+
+    fn careful(
+        &mut self,
+        slab: &mut Slab,
+        equation: Equation,
+        step: &Step,
+        from: &[f64],
+        x: &mut [f64],
+    ) -> Result<(), Error> {
+        let Self {
+            tolerance,
+            sweeps,
+            gmres,
+            residual,
+            trial,
+            ..
+        } = self;
+        let fail = |cause, norm| no_convergence(&equation, cause, norm);
+        let mut norm = slab.pass(Residual(equation), Operands::nonlinear(x, from), residual);
+        if !norm.is_finite() {
+            return Err(fail("the state is not finite", norm));
+        }
+        let goal = *tolerance * norm.max(1.0);
+        let mut iterations = 0..CAREFUL_ITERATIONS;
+        while norm > goal {
+            iterations
+                .next()
+                .ok_or_else(|| fail("too many iterations", norm))?;
+            if step.cancelled() {
+                return Err(Error::cancelled());
+            }
+            let enough = (KRYLOV_FORCING * norm).max(0.3 * goal);
+            let direction = gmres.solve(slab, sweeps, equation, x, residual, enough);
+            let mut lengths = (0..=HALVINGS).map(|halvings| 1.0 / f64::from(1 << halvings));
+            let lower = lengths.find_map(|length| {
+                trial.copy_from_slice(x);
+                krylov::add_multiple(trial, -length, direction);
+                let new = slab.pass(
+                    Residual(equation),
+                    Operands::nonlinear(trial, from),
+                    residual,
+                );
+                (new <= (1.0 - 1e-4 * length) * norm).then_some(new)
+            });
+            norm = lower.ok_or_else(|| fail("the line search failed", norm))?;
+            x.copy_from_slice(trial);
+        }
+        Ok(())
     }
 }

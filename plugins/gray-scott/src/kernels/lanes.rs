@@ -11,6 +11,8 @@ pub(crate) const LANES: usize = 8;
 pub(crate) trait Lanes: Copy {
     type Vector: Copy;
 
+    /// The same instruction set for single precision, at its own width.
+    fn singles(self) -> impl pulp::Simd;
     fn splat(self, value: f64) -> Self::Vector;
     fn pack(self, values: [f64; LANES]) -> Self::Vector;
     fn unpack(self, a: Self::Vector) -> [f64; LANES];
@@ -23,7 +25,6 @@ pub(crate) trait Lanes: Copy {
     fn add(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn sub(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn mul(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
-    fn div(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// `a b + c`.
     fn mul_add(self, a: Self::Vector, b: Self::Vector, c: Self::Vector) -> Self::Vector;
     /// The last lane of `before`, then the first seven of `a`.
@@ -103,6 +104,10 @@ impl Lanes for Portable {
     type Vector = [f64; LANES];
 
     #[inline(always)]
+    fn singles(self) -> impl pulp::Simd {
+        pulp::Scalar
+    }
+    #[inline(always)]
     fn splat(self, value: f64) -> Self::Vector {
         [value; LANES]
     }
@@ -134,10 +139,6 @@ impl Lanes for Portable {
     #[inline(always)]
     fn mul(self, a: Self::Vector, b: Self::Vector) -> Self::Vector {
         from_fn(|i| a[i] * b[i])
-    }
-    #[inline(always)]
-    fn div(self, a: Self::Vector, b: Self::Vector) -> Self::Vector {
-        from_fn(|i| a[i] / b[i])
     }
     #[inline(always)]
     fn mul_add(self, a: Self::Vector, b: Self::Vector, c: Self::Vector) -> Self::Vector {

@@ -64,7 +64,6 @@ pub(super) fn apply<L: Lanes>(
                 around,
                 b: $load(l, b, $i),
                 at: $load(l, at, $i),
-                old: $load(l, [out_u, out_v], $i),
             }
         }};
     }

@@ -9,6 +9,7 @@ use super::row::{self, Row, Rows};
 /// The ranks that hold the rows above and below.
 pub(crate) trait Halo {
     /// Sends this rank's first and last row, and returns the rows before and after them.
+    /// A row is at most eight values longer than the grid is wide.
     fn exchange(&mut self, first: Row, last: Row) -> [Row<'_>; 2];
 }
 
@@ -59,17 +60,23 @@ impl Slab {
         2 * self.rows.len() * self.points
     }
 
+    /// The rows before the `first` and after the `last` of this slab.
+    pub fn beyond<'a>(&'a mut self, first: Row<'a>, last: Row<'a>) -> [Row<'a>; 2] {
+        match &mut self.halo {
+            Some(halo) => halo.exchange(first, last),
+            None => [last, first],
+        }
+    }
+
     /// Writes `formula` of `operands` to `out`. Returns the norm over this slab of what the
     /// formula measures.
     pub fn pass(&mut self, formula: impl Formula, operands: Operands, out: &mut [f64]) -> f64 {
         self.passes += 1;
         let (points, rows) = (self.points, self.rows.len());
         let [first, last] = [0, rows - 1].map(|j| row_of(operands.x, points, j));
-        let beyond = match &mut self.halo {
-            Some(halo) => halo.exchange(first, last),
-            None => [last, first],
-        };
-        self.simd.run(Pass {
+        let simd = self.simd;
+        let beyond = self.beyond(first, last);
+        simd.run(Pass {
             formula,
             points,
             operands,

@@ -17,6 +17,10 @@ impl Lanes for V4 {
     type Vector = __m512d;
 
     #[inline(always)]
+    fn singles(self) -> impl pulp::Simd {
+        self
+    }
+    #[inline(always)]
     fn splat(self, value: f64) -> __m512d {
         self.avx512f._mm512_set1_pd(value)
     }
@@ -58,10 +62,6 @@ impl Lanes for V4 {
     #[inline(always)]
     fn mul(self, a: __m512d, b: __m512d) -> __m512d {
         self.avx512f._mm512_mul_pd(a, b)
-    }
-    #[inline(always)]
-    fn div(self, a: __m512d, b: __m512d) -> __m512d {
-        self.avx512f._mm512_div_pd(a, b)
     }
     #[inline(always)]
     fn mul_add(self, a: __m512d, b: __m512d, c: __m512d) -> __m512d {
@@ -116,9 +116,12 @@ impl Lanes for V3 {
     on_both_halves!(add = avx._mm256_add_pd(a, b));
     on_both_halves!(sub = avx._mm256_sub_pd(a, b));
     on_both_halves!(mul = avx._mm256_mul_pd(a, b));
-    on_both_halves!(div = avx._mm256_div_pd(a, b));
     on_both_halves!(mul_add = fma._mm256_fmadd_pd(a, b, c));
 
+    #[inline(always)]
+    fn singles(self) -> impl pulp::Simd {
+        self
+    }
     #[inline(always)]
     fn splat(self, value: f64) -> Halves {
         [self.avx._mm256_set1_pd(value); 2]

@@ -1,7 +1,5 @@
-//! The Newton solver that is PETSc's SNES.
+//! The Newton solver that is PETSc's SNES: one object for each method of [`crate::newton`].
 //!
-//! A step first goes to a quick SNES, whose preconditioner is the whole linear solve and which
-//! takes full Newton steps. What that fails on goes to a careful one, with GMRES and a line search.
 //! A preconditioner or a kind of solver that the user's options choose gets the careful one alone.
 
 mod space;
@@ -15,10 +13,10 @@ use atmgrit_problem::{Error, ErrorKind, Setup};
 use self::space::{Partition, Ring};
 use self::system::{ROW_ENTRIES, Role, Stepping};
 use crate::buffer::Buffer;
-use crate::chebyshev::FORCING;
 use crate::kernels::formulas::Substitute;
-use crate::kernels::{Operands, Slab};
+use crate::kernels::{Operands, Slab, Sweeps};
 use crate::model::{Equation, Model, no_convergence};
+use crate::newton::{CAREFUL_ITERATIONS, KRYLOV_FORCING, KRYLOV_ITERATIONS, QUICK_ITERATIONS};
 
 pub(crate) const ONE_THREAD: &str = "newton = \"snes\" uses PETSc, which is not thread-safe: \
     start the ranks with `mpirun -n N atmgrit run ...`, or use `--set problem.newton=builtin`";
@@ -28,7 +26,7 @@ pub(crate) struct Solver {
     partition: Partition,
     quick: Option<Snes>,
     careful: Snes,
-    spare: Buffer,
+    sweeps: Sweeps,
     petsc: Petsc,
 }
 
@@ -62,7 +60,7 @@ impl Solver {
             partition,
             quick: quick.map(make).transpose()?,
             careful: make(careful)?,
-            spare: Buffer::new(slab.size())?,
+            sweeps: Sweeps::new(&slab)?,
             petsc,
         };
         if space.is_some() {
@@ -78,7 +76,7 @@ impl Solver {
                 partition,
                 equation: model.equation(1.0),
                 from: &from,
-                spare: &mut solver.spare,
+                sweeps: &mut solver.sweeps,
                 role: Role::Preconditioner,
                 norms: None,
             };
@@ -101,7 +99,7 @@ impl Solver {
             partition: self.partition,
             equation,
             from,
-            spare: &mut self.spare,
+            sweeps: &mut self.sweeps,
             role: Role::Solver { tolerance },
             norms: None,
         };
@@ -143,6 +141,7 @@ fn settings(
 ) -> Result<(Option<Settings>, Settings), atmgrit_petsc::Error> {
     let mut careful = Settings::default();
     (careful.absolute, careful.relative) = (tolerance, tolerance);
+    careful.iterations = CAREFUL_ITERATIONS;
     match petsc.option(c"-pc_type")?.as_deref() {
         None | Some("shell") => {}
         Some("none") => return Ok((None, careful)),
@@ -153,13 +152,13 @@ fn settings(
     }
     let mut quick = careful;
     (quick.krylov, quick.line_search) = (c"preonly", c"basic");
-    (quick.relative, quick.iterations) = (0.0, 10);
+    (quick.relative, quick.iterations) = (0.0, QUICK_ITERATIONS);
     // Flexible GMRES preconditions from the right, so it measures the true linear residual.
     (
         careful.krylov,
         careful.linear_relative,
         careful.linear_iterations,
-    ) = (c"fgmres", FORCING, 30);
+    ) = (c"fgmres", KRYLOV_FORCING, KRYLOV_ITERATIONS);
     let own_solver = petsc.option(c"-snes_type")?.is_some() || petsc.option(c"-snes_mf")?.is_some();
     Ok(((!own_solver).then_some(quick), careful))
 }

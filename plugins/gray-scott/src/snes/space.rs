@@ -34,7 +34,8 @@ pub(super) struct Ring {
 
 impl Ring {
     pub fn new(comm: Comm, points: usize) -> Self {
-        let (send, receive) = (vec![0.0; 4 * points], vec![0.0; 4 * points]);
+        let room = 4 * (points + 8);
+        let (send, receive) = (vec![0.0; room], vec![0.0; room]);
         Self {
             comm,
             send,
@@ -54,7 +55,9 @@ impl Halo for Ring {
             packed.copy_from_slice(row);
         }
         // By default MPI itself ends the job on a failure. No rank can recover from one alone.
-        let exchanged = self.comm.exchange(&self.send, &mut self.receive);
+        let exchanged = self
+            .comm
+            .exchange(&self.send[..4 * points], &mut self.receive[..4 * points]);
         exchanged.expect("MPI delivers the edge rows");
         [0, 2].map(|side| [0, 1].map(|s| &self.receive[(side + s) * points..][..points]))
     }

@@ -3,16 +3,14 @@
 use atmgrit_petsc::{Error, Matrix, System};
 
 use super::space::Partition;
-use crate::chebyshev::{Chebyshev, PRECONDITIONING};
+use crate::chebyshev::Chebyshev;
 use crate::kernels::formulas::{Neumann, Product, Residual};
-use crate::kernels::{Operands, Slab};
+use crate::kernels::{Operands, Slab, Sweeps};
 use crate::model::Equation;
+use crate::newton::{PRECONDITIONING, quick_forcing};
 
 /// The entries in a row of the Jacobian: five of the stencil, and the other species.
 pub(super) const ROW_ENTRIES: u16 = 6;
-
-/// What the preconditioner should leave of the first residual, when it is the whole linear solve.
-const FIRST_FORCING: f64 = 0.03;
 
 /// What the preconditioner is asked to be.
 #[derive(Clone, Copy)]
@@ -28,7 +26,7 @@ pub(super) struct Stepping<'a> {
     pub partition: Partition,
     pub equation: Equation,
     pub from: &'a [f64],
-    pub spare: &'a mut [f64],
+    pub sweeps: &'a mut Sweeps,
     pub role: Role,
     /// The residual's norm at the first and at the latest Newton iterate.
     pub norms: Option<[f64; 2]>,
@@ -59,15 +57,14 @@ impl System for Stepping<'_> {
                     .pass(Neumann(self.equation), Operands::linear(x, at), y);
                 return;
             }
-            // No more than Newton's quadratic convergence can use, nor than the tolerance needs.
-            (Role::Solver { tolerance }, Some([first, latest])) => (FIRST_FORCING * latest / first)
-                .max(0.3 * tolerance / latest)
-                .clamp(1e-8, 0.1),
+            (Role::Solver { tolerance }, Some([first, latest])) => {
+                quick_forcing(first, latest, tolerance)
+            }
             _ => PRECONDITIONING,
         };
         let chebyshev = Chebyshev::new(self.equation, self.slab.points);
-        let sweeps = chebyshev.sweeps_for(reduction);
-        chebyshev.solve(self.slab, sweeps, at, x, y, self.spare);
+        chebyshev.solve(self.slab, self.sweeps, reduction, at, x);
+        self.sweeps.finish(self.slab, y, |_, y| y);
     }
 
     fn assemble(&mut self, at: &[f64], jacobian: &mut Matrix) -> Result<(), Error> {

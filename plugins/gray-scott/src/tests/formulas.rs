@@ -3,7 +3,7 @@
 use super::*;
 use crate::chebyshev::Chebyshev;
 use crate::kernels::formulas::{Product, Residual, Substitute};
-use crate::kernels::{Operands, Simd, Slab, Wavefront};
+use crate::kernels::{Operands, Simd, Slab, Sweeps, Wavefront};
 use crate::model::{Equation, Model};
 use crate::transfer;
 
@@ -65,12 +65,23 @@ fn the_jacobian_is_the_derivative_of_the_residual() {
 fn sweeps_invert_the_jacobian() {
     for (plain, mut slab, equation) in cases(0.5) {
         let (at, b) = (plain.rough(1), plain.rough(2));
-        let (mut x, mut spare) = (vec![f64::NAN; b.len()], vec![f64::NAN; b.len()]);
-        let chebyshev = Chebyshev::new(equation, plain.points);
-        for sweeps in [24, 25] {
-            chebyshev.solve(&mut slab, sweeps, &at, &b, &mut x, &mut spare);
-            slab.pass(Product(equation), Operands::linear(&x, &at), &mut spare);
-            assert!(distance(&spare, &b) < 1e-10, "{plain:?} {:?}", slab.simd);
+        let (mut x, mut product) = (vec![f64::NAN; b.len()], vec![f64::NAN; b.len()]);
+        let mut sweeps = Sweeps::new(&slab).unwrap();
+        for reduction in [1e-2, 1e-4, 1e-6] {
+            Chebyshev::new(equation, plain.points).solve(
+                &mut slab,
+                &mut sweeps,
+                reduction,
+                &at,
+                &b,
+            );
+            sweeps.finish(&slab, &mut x, |_, y| y);
+            slab.pass(Product(equation), Operands::linear(&x, &at), &mut product);
+            assert!(
+                distance(&product, &b) < 3.0 * reduction * norm(&b),
+                "{plain:?} {:?}",
+                slab.simd
+            );
         }
     }
 }
