@@ -101,7 +101,10 @@ int atmgrit_petsc_start(int count, char **arguments) {
 int atmgrit_petsc_end(void) {
   PetscErrorCode code = PETSC_SUCCESS;
   if (atmgrit_petsc_mpi_has_ended()) return code;
-  if (owns_petsc && atmgrit_petsc_is_running()) code = PetscFinalize();
+  if (owns_petsc && atmgrit_petsc_is_running()) {
+    code = PetscPopErrorHandler();
+    if (!code) code = PetscFinalize();
+  }
   if (owns_mpi) MPI_Finalize();
   owns_petsc = owns_mpi = 0;
   return code;

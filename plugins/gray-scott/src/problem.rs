@@ -1,5 +1,7 @@
 //! The problem as the solver sees it: its keys, and the choice of Newton solver.
 
+use std::sync::Once;
+
 use atmgrit_problem::{Error, Integrator, Key, Layout, Problem, Setup, Step, ThreadSafety};
 
 use crate::builtin::Builtin;
@@ -71,10 +73,7 @@ impl Problem for GrayScott {
             }
             "builtin" => {
                 if !setup.arguments.is_empty() && setup.level == 0 {
-                    tracing::warn!(
-                        "newton = \"builtin\" does not use PETSc, so `{}` has no effect on level 0",
-                        setup.arguments.join(" ")
-                    );
+                    warn_of_idle_options(&setup.arguments);
                 }
                 let slab = Slab::whole(model.points);
                 let solver = Builtin::new(&slab, tolerance)?;
@@ -105,6 +104,16 @@ impl Problem for GrayScott {
         #[cfg(feature = "petsc")]
         snes::shut_down();
     }
+}
+
+fn warn_of_idle_options(arguments: &[String]) {
+    static WARNED: Once = Once::new();
+    WARNED.call_once(|| {
+        tracing::warn!(
+            "newton = \"builtin\" does not use PETSc, so `{}` has no effect on level 0",
+            arguments.join(" ")
+        );
+    });
 }
 
 impl GrayScott {

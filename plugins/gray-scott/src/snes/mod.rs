@@ -28,6 +28,8 @@ pub(crate) struct Solver {
     careful: Snes,
     sweeps: Sweeps,
     petsc: Petsc,
+    /// The user's options as the end of a failure's message, since they may be its cause.
+    under_options: String,
 }
 
 impl Solver {
@@ -62,6 +64,10 @@ impl Solver {
             careful: make(careful)?,
             sweeps: Sweeps::new(&slab)?,
             petsc,
+            under_options: match setup.arguments.join(" ") {
+                options if options.is_empty() => options,
+                options => format!(", under the options `{options}`"),
+            },
         };
         if space.is_some() {
             slab.halo = Some(Box::new(Ring::new(comm, points)));
@@ -112,7 +118,8 @@ impl Solver {
                 to.copy_from_slice(from);
             }
             let outcome = snes.solve(system, to);
-            let outcome = outcome.map_err(|error| Error::fatal(error.to_string()))?;
+            let outcome =
+                outcome.map_err(|error| Error::fatal(format!("{error}{}", self.under_options)))?;
             warn_of_unused_options(&self.petsc);
             let met = outcome.convergence == Convergence::Residual || outcome.residual <= tolerance;
             Ok((!met).then_some(outcome))
@@ -127,7 +134,7 @@ impl Solver {
         match attempt(&mut self.careful, &mut system, false)? {
             None => Ok(()),
             Some(failure) => {
-                let cause = format!("SNES ended with {}", failure.reason);
+                let cause = format!("SNES ended with {}{}", failure.reason, self.under_options);
                 Err(no_convergence(&equation, &cause, failure.residual))
             }
         }
