@@ -80,13 +80,12 @@ impl Petsc {
     /// handle exists. It is no `Drop`, because MPI cannot start twice.
     pub fn end() -> Result<(), Error> {
         let users = users();
-        match users.handles {
-            // SAFETY: no handle exists, so no object does, and the lock keeps it so.
-            0 if users.thread.is_some() || users.failed_to_start => {
-                check(unsafe { ffi::atmgrit_petsc_end() })
-            }
-            _ => Ok(()),
+        let never_started = users.thread.is_none() && !users.failed_to_start;
+        if users.handles > 0 || never_started {
+            return Ok(());
         }
+        // SAFETY: no handle exists, so no object does, and the lock keeps it so.
+        check(unsafe { ffi::atmgrit_petsc_end() })
     }
 
     /// This process's rank in `MPI_COMM_WORLD`.
