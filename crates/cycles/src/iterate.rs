@@ -1,6 +1,7 @@
 //! One rank's loop over the iterations, which overlap along the ranks.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Instant;
 
 use atmgrit_comm::{Communicator, all_reduce};
 
@@ -100,6 +101,7 @@ pub(crate) fn iterate(
         failure: ledger.failure,
         history: ledger.history,
         guessed: rank.executor.guessed,
+        done: Instant::now() - ledger.last_save,
         needed: result.as_ref().map(|iterate| iterate.work.clone()),
         share: result.map(|iterate| share(schedule, iterate)),
     })

@@ -33,6 +33,7 @@ mod execute;
 mod hooks;
 mod iterate;
 mod levels;
+mod memory;
 mod method;
 mod outcome;
 mod position;
@@ -51,6 +52,7 @@ mod watch;
 
 pub use error::Error;
 pub use hooks::{Hooks, Observer, Trajectory};
+pub use memory::memory;
 pub use method::{
     Block, Cycle, Guess, MAX_SUBSTEPS, MAX_SWEEPS, Method, MethodError, Norm, PerLevel, Stop,
 };

@@ -126,13 +126,9 @@ impl<'a> Rank<'a> {
             )?)
         };
         drop(span);
-        let seconds = [
-            ending
-                .as_ref()
-                .and_then(|ending| ending.guessed)
-                .unwrap_or(began),
-            Instant::now(),
-        ];
+        let seconds = ending.as_ref().map_or([began; 2], |ending| {
+            [ending.guessed.unwrap_or(began), ending.done]
+        });
         time.drain()?;
         self.conclude(
             ending,
@@ -263,6 +259,7 @@ impl<'a> Rank<'a> {
     }
 
     /// Gives `visit` this rank's saved states in order. Those between the C-points are recomputed.
+    /// It involves no other time rank, so pass its outcome to [`Rank::agree`].
     pub fn visit(
         &mut self,
         solution: &Solution,
@@ -270,7 +267,7 @@ impl<'a> Rank<'a> {
         visit: &mut Visitor,
     ) -> Result<(), Error> {
         let space = self.group.space;
-        let outcome = solution.visit(
+        solution.visit(
             self.hierarchy,
             &mut self.levels.steppers[0],
             saved,
@@ -280,37 +277,11 @@ impl<'a> Rank<'a> {
                     visit(&mut *stepper.integrator, state).map_err(Error::Hook),
                 )
             },
-        );
-        self.group.agree(outcome)
+        )
     }
 
-    /// About the most bytes that this rank's solve allocates, with checkpoints or interrupts.
-    pub fn memory(&self, saved: Saved) -> u64 {
-        let schedule = self.schedule();
-        let snapshots = 1 + self
-            .method
-            .run_ahead(schedule.partition.active())
-            .min(self.method.max_iterations);
-        let sizes = self
-            .levels
-            .steppers
-            .iter()
-            .map(|stepper| stepper.size as f64);
-        let states: f64 = schedule
-            .stored_states(snapshots)
-            .into_iter()
-            .zip(sizes)
-            .map(|(count, size)| count as f64 * size)
-            .sum();
-        let points = schedule.partition.owned(schedule.rank, 0).len() as f64;
-        let observables = points * (self.levels.observables.len() * (1 + snapshots)) as f64;
-        let rest = match self.hierarchy.levels() {
-            1 if schedule.rank > 0 => 0.0,
-            1 => (saved.count(self.hierarchy) as f64 * self.levels.steppers[0].size as f64)
-                .min(stepping::KEPT_BYTES as f64 / 8.0),
-            // Each C-point's residual, and its index in the result.
-            _ => 2.0 * schedule.stored(0).len() as f64,
-        };
-        (8.0 * (states + observables + rest)) as u64
+    /// Lets all ranks succeed together, or fail with one error.
+    pub fn agree<T>(&self, outcome: Result<T, Error>) -> Result<T, Error> {
+        self.group.agree(outcome)
     }
 }

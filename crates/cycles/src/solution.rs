@@ -27,6 +27,8 @@ pub(crate) struct Ending {
     pub failure: Option<Error>,
     pub history: Vec<Iteration>,
     pub guessed: Option<Instant>,
+    /// When it was done, but for the last checkpoint.
+    pub done: Instant,
     /// The rank's work up to the result, if it did more.
     pub needed: Option<Vec<Work>>,
     /// None after a failure, or an interrupt before there was a result.

@@ -101,6 +101,7 @@ pub(crate) fn step_through(
         rank.run(stride)
     }));
     span.record("steps", rank.levels.steppers[0].work.steps);
+    let done = Instant::now();
     let stopped = match outcome.unwrap_or_else(|panic| Err(Error::from_panic(0, &*panic).into())) {
         Ok(()) => rank.save().map(|()| Stopped::Stepped),
         Err(Halt::Ended) => rank.save().map(|()| Stopped::Interrupted),
@@ -118,6 +119,7 @@ pub(crate) fn step_through(
         history: Vec::new(),
         needed: None,
         guessed,
+        done,
     }
 }
 

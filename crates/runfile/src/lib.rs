@@ -44,7 +44,7 @@ mod write;
 
 pub use error::Error;
 pub use file::RunFile;
-pub use output::{Output, States};
+pub use output::Output;
 pub use problem::Plugin;
 pub use run::Run;
 pub use spelling::choose;

@@ -1,31 +1,18 @@
 //! `[output]` and `[checkpoint]`.
 
+use std::num::NonZeroUsize;
+
+use atmgrit_cycles::Saved;
+
 use crate::error::Error;
 use crate::field::Field;
 use crate::vocabulary::{CHECKPOINT, OUTPUT};
 
-/// Which states are saved.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum States {
-    /// None.
-    None,
-    /// The last.
-    #[default]
-    Final,
-    /// The C-points of level 0.
-    CPoints,
-    /// Every point.
-    All,
-    /// Every n-th point, from point 0; n is 1 or more.
-    Every(usize),
-}
-
-pub(crate) const STATES: [(&str, States); 4] = [
-    ("none", States::None),
-    ("final", States::Final),
-    ("c-points", States::CPoints),
-    ("all", States::All),
+pub(crate) const STATES: [(&str, Saved); 4] = [
+    ("none", Saved::None),
+    ("final", Saved::Final),
+    ("c-points", Saved::CPoints),
+    ("all", Saved::All),
 ];
 
 /// The `[output]` table.
@@ -33,7 +20,7 @@ pub(crate) const STATES: [(&str, States); 4] = [
 #[non_exhaustive]
 pub struct Output {
     /// Which states are saved.
-    pub states: States,
+    pub states: Saved,
     /// Whether the saved states are also written for ParaView.
     pub vtk: bool,
     /// Whether the plugin also writes the saved states for its own viewer.
@@ -44,11 +31,13 @@ pub(crate) fn output(table: &Field) -> Result<Output, Error> {
     table.expect_keys(OUTPUT)?;
     let states = |field: &Field| match field.is_word() {
         true => field.one_of(&STATES),
-        false => field.count(1).map(States::Every),
+        false => field
+            .count(1)
+            .map(|n| NonZeroUsize::new(n).map_or(Saved::All, Saved::Every)),
     };
     let states = table.read("states", states)?.unwrap_or_default();
     let switch = |field: &Field| match field.bool()? {
-        true if states == States::None => {
+        true if states == Saved::None => {
             Err(field.refuse("has nothing to write, since output.states is \"none\""))
         }
         value => Ok(value),

@@ -7,7 +7,7 @@ use atmgrit_cycles::{Block, PerLevel, Stop};
 use atmgrit_grid::Coarsening;
 use atmgrit_problem::{Value, Values};
 
-use crate::output::{STATES, States};
+use crate::output::STATES;
 use crate::run::Run;
 use crate::solver::{CYCLES, GUESSES, NORMS, STOPS};
 use crate::vocabulary::PROBLEM;
@@ -111,7 +111,7 @@ impl Run {
 
     fn output_entries(&self) -> Entries {
         let states = match self.output.states {
-            States::Every(stride) => stride.to_string(),
+            atmgrit_cycles::Saved::Every(stride) => stride.to_string(),
             states => name(&STATES, &states),
         };
         vec![

@@ -1,5 +1,7 @@
 //! What a rank knows of the verdicts so far, and what it does about each.
 
+use std::time::{Duration, Instant};
+
 use atmgrit_comm::Communicator;
 
 use super::advice::Advisor;
@@ -54,6 +56,8 @@ pub(crate) struct Ledger<'r, 'h> {
     pub failure: Option<Error>,
     /// The newest iteration that is in a checkpoint.
     saved: usize,
+    /// How long the last checkpoint took, which is output and no part of the solve.
+    pub last_save: Duration,
     advisor: Advisor,
 }
 
@@ -71,6 +75,7 @@ impl<'r, 'h> Ledger<'r, 'h> {
             end: None,
             failure: None,
             saved: history.len(),
+            last_save: Duration::ZERO,
             advisor: Advisor::default(),
             schedule,
             space,
@@ -125,7 +130,14 @@ impl<'r, 'h> Ledger<'r, 'h> {
         {
             tracing::warn!(target: "atmgrit", "{warning}");
         }
-        if checkpoint { self.save() } else { Ok(()) }
+        if checkpoint {
+            let began = Instant::now();
+            self.save()?;
+            if self.end.is_some() {
+                self.last_save = began.elapsed();
+            }
+        }
+        Ok(())
     }
 
     /// Saves the last iteration that was judged.

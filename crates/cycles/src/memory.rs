@@ -1,0 +1,47 @@
+//! How much memory a solve takes, known before any of it is allocated.
+
+use atmgrit_grid::Hierarchy;
+use atmgrit_problem::Integrator;
+
+use crate::schedule::{Schedule, Spaces};
+use crate::{Method, Saved, stepping};
+
+/// About the most bytes that the solver allocates on `rank` of `ranks` time ranks, with checkpoints
+/// or interrupts, given its integrator for each level. Their own memory is not included.
+pub fn memory(
+    hierarchy: &Hierarchy,
+    method: &Method,
+    integrators: &[&dyn Integrator],
+    saved: Saved,
+    rank: usize,
+    ranks: usize,
+) -> u64 {
+    let differs = |&level: &usize| integrators[level].shape() != integrators[level + 1].shape();
+    let spaces = Spaces {
+        transfers: (0..hierarchy.coarsest()).filter(differs).collect(),
+        ..Spaces::default()
+    };
+    let schedule = Schedule::new(hierarchy, method, &spaces, rank, ranks);
+    let snapshots = 1 + method
+        .run_ahead(schedule.partition.active())
+        .min(method.max_iterations);
+    let sizes = integrators
+        .iter()
+        .map(|integrator| integrator.size() as f64);
+    let states: f64 = schedule
+        .stored_states(snapshots)
+        .into_iter()
+        .zip(sizes)
+        .map(|(count, size)| count as f64 * size)
+        .sum();
+    let points = schedule.partition.owned(rank, 0).len() as f64;
+    let observables = points * (integrators[0].observables().len() * (1 + snapshots)) as f64;
+    let rest = match hierarchy.levels() {
+        1 if rank > 0 => 0.0,
+        1 => (saved.count(hierarchy) as f64 * integrators[0].size() as f64)
+            .min(stepping::KEPT_BYTES as f64 / 8.0),
+        // Each C-point's residual, and its index in the result.
+        _ => 2.0 * schedule.stored(0).len() as f64,
+    };
+    (8.0 * (states + observables + rest)) as u64
+}
