@@ -1,3 +1,5 @@
 //! The `atmgrit` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    atmgrit_cli::main()
+}

@@ -1,0 +1,63 @@
+//! The `atmgrit` command: it parses, wires and prints. The numerics are in the `atmgrit` library.
+//!
+//! ```no_run
+//! fn main() -> std::process::ExitCode {
+//!     atmgrit_cli::main()
+//! }
+//! ```
+
+mod arguments;
+mod examples;
+mod failure;
+mod job;
+mod list;
+mod plugins;
+mod print;
+mod run;
+mod version;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use arguments::{Arguments, Command};
+use failure::Failure;
+
+/// Runs the command with this process's arguments.
+pub fn main() -> ExitCode {
+    let arguments = match Arguments::try_parse() {
+        Ok(arguments) => arguments,
+        Err(error) => {
+            print::once(|| drop(error.print()));
+            return ExitCode::from(error.exit_code() as u8);
+        }
+    };
+    let outcome = print::start_logging(arguments.log_format, arguments.command.traces()).and_then(
+        |collector| {
+            match arguments.command {
+                Command::Run(options) => return run::run(&options, &collector),
+                Command::List { plugin } => list::list(plugin.as_deref()),
+                Command::Init {
+                    example,
+                    file,
+                    force,
+                } => examples::init(&example, file, force),
+                Command::Completions { shell } => {
+                    let mut script = Vec::new();
+                    clap_complete::generate(
+                        shell,
+                        &mut Arguments::command(),
+                        "atmgrit",
+                        &mut script,
+                    );
+                    print::out(String::from_utf8_lossy(&script))
+                }
+            }
+            .map(|()| 0)
+        },
+    );
+    ExitCode::from(outcome.unwrap_or_else(|failure: Failure| {
+        print::once(|| print::failure(&failure));
+        failure.code
+    }))
+}

@@ -1,0 +1,129 @@
+//! What the user is told before the solve: the method, and how long a long run will take.
+
+use atmgrit_comm::all_reduce;
+use atmgrit_cycles::schedule::{Effect, Start, Task};
+use atmgrit_cycles::{Block, Guess, Rank, Stop};
+use atmgrit_grid::Partition;
+use atmgrit_runfile::Run;
+use atmgrit_timing::format_seconds;
+
+use super::Place;
+use crate::failure::Failure;
+use crate::job::Job;
+use crate::print;
+
+/// A run that is expected to take fewer seconds needs no warning.
+const LONG: f64 = 20.0;
+/// The iterations that most runs need; `atmgrit plan` estimates those of a given one.
+const USUAL_ITERATIONS: [usize; 2] = [5, 10];
+
+fn method_name(run: &Run) -> String {
+    let (levels, method) = (run.hierarchy().levels(), run.method());
+    match method.window {
+        _ if levels == 1 => "plain time stepping".into(),
+        Some(window) => format!("AT-MGRIT with {levels} levels and window {window}"),
+        None if levels == 2 && method.cf_sweeps.on(0) == 0 => "Parareal".into(),
+        None => format!("MGRIT with {levels} levels"),
+    }
+}
+
+pub(super) fn announce(place: Place, job: &Job, rank: &Rank) -> Result<(), Failure> {
+    let duration = duration(place, &job.run, rank)?;
+    if place.world.rank() > 0 {
+        return Ok(());
+    }
+    let (hierarchy, method, ranks) = (job.run.hierarchy(), job.run.method(), place.time.size());
+    let kind = if place.is_mpi { "MPI rank" } else { "thread" };
+    let on = match (ranks, place.space.size()) {
+        (1, 1) => format!("1 {kind}"),
+        (_, 1) => format!("{ranks} {kind}s"),
+        (_, space) => format!("{ranks} × {space} {kind}s in time × space"),
+    };
+    print::note(format!(
+        "{}: {} time points by {}, on {on}",
+        job.problem.name(),
+        hierarchy.points(0),
+        method_name(&job.run)
+    ));
+
+    let active = Partition::new(hierarchy, ranks).active();
+    if active < ranks {
+        print::note(format!(
+            "Only {active} of the {ranks} time ranks have work: a rank takes whole intervals of level 0."
+        ));
+    }
+    let share = (hierarchy.points(hierarchy.coarsest()) - 1).div_ceil(ranks);
+    if hierarchy.levels() > 1
+        && method.window > Some(2)
+        && method.window_block == Block::Points(1)
+        && share > 1
+    {
+        print::note(format!(
+            "Each rank holds {share} coarsest points and steps through a window for each. \
+             --set solver.window_block=auto lets them share one."
+        ));
+    }
+    duration.into_iter().for_each(print::note);
+    Ok(())
+}
+
+/// A sentence on the wall time of a long run, where the plugin says what a step costs.
+fn duration(place: Place, run: &Run, rank: &Rank) -> Result<Option<String>, Failure> {
+    let (hierarchy, method, coarsest) = (run.hierarchy(), run.method(), run.hierarchy().coarsest());
+    let step = |level| {
+        let dt = hierarchy.dt(level, 1) / method.substeps(level) as f64;
+        rank.integrator(level).step_seconds(dt).unwrap_or(0.0)
+    };
+    let steps: Vec<f64> = (0..hierarchy.levels()).map(step).collect();
+    let march = |level: usize| {
+        ((hierarchy.points(level) - 1) * method.substeps(level)) as f64 * steps[level]
+    };
+    let cost = |tasks: Vec<Task>| -> f64 {
+        let cost = |task: &Task| match task.effect() {
+            Effect::Work { steps: count, .. } => count as f64 * steps[task.level()],
+            _ => 0.0,
+        };
+        tasks.iter().map(cost).sum()
+    };
+    let own = vec![
+        cost(rank.schedule().opening(Start::Guess)),
+        cost(rank.schedule().iteration()),
+    ];
+    let longest = all_reduce(place.time, own, f64::max)?;
+    let plain = format_seconds(march(0));
+    if coarsest == 0 {
+        return Ok((march(0) > LONG).then(|| format!("This will take about {plain}.")));
+    }
+
+    // The last rank waits once for a march through all the others.
+    let crosses = method.window.is_none() || method.initial_guess == Guess::NestedGlobal;
+    let opening = longest[0]
+        + if crosses {
+            march(coarsest) * (1.0 - 1.0 / place.time.size() as f64)
+        } else {
+            0.0
+        };
+    let counts = USUAL_ITERATIONS.map(|count| {
+        if method.stop == Stop::Iterations {
+            method.max_iterations
+        } else {
+            count.min(method.max_iterations)
+        }
+    });
+    let [least, most] = counts.map(|count| opening + count as f64 * longest[1]);
+    let total = match counts {
+        [few, many] if few == many => format!("{} for {many} iterations", format_seconds(most)),
+        [few, many] => format!(
+            "{} to {} for {few} to {many} iterations",
+            format_seconds(least),
+            format_seconds(most)
+        ),
+    };
+    Ok((most > LONG).then(|| {
+        format!(
+            "With a core for each rank this will take about {total}, at {} each. Plain time stepping \
+             (--set 'solver.coarsening=[]') would take about {plain}.",
+            format_seconds(longest[1])
+        )
+    }))
+}

@@ -1,0 +1,161 @@
+//! What each rank of a run does, on threads and on MPI alike.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use atmgrit_checkpoint::{Checkpoint, Checkpoints, Share, Writer, stored_settings};
+use atmgrit_comm::barrier;
+use atmgrit_cycles::{Group, Hooks, Rank, Stopped};
+use atmgrit_grid::Partition;
+use atmgrit_plugin::Instance;
+use atmgrit_problem::Integrator;
+use atmgrit_results::Folder;
+use atmgrit_runfile::Run;
+
+use super::progress::Progress;
+use super::{Place, Process, forecast, limits, output, summary};
+use crate::failure::{Failure, NOT_CONVERGED, agree};
+use crate::job::Job;
+use crate::print;
+
+pub(super) fn allow_ranks_in_space(job: &Job) -> Result<(), Failure> {
+    match job.problem.ranks_in_space() {
+        true => Ok(()),
+        false => Err(Failure::bad_input(format!(
+            "the plugin {} cannot spread a state over ranks in space. Leave out --space-ranks.",
+            job.problem.name()
+        ))),
+    }
+}
+
+/// Returns the exit code. All ranks return the same, or the same failure.
+pub(super) fn run(
+    process: &Process,
+    place: Place,
+    mut job: Job,
+    folder: &Arc<Folder>,
+) -> Result<u8, Failure> {
+    let Place {
+        world, time, space, ..
+    } = place;
+    let create = |level| agree(space, job.create(level, place.plugin_space));
+    let mut instances = agree(
+        world,
+        (0..job.run.hierarchy().levels())
+            .map(create)
+            .collect::<Result<Vec<Instance>, _>>(),
+    )?;
+    job.run.resolve_observable(&instances[0].observables())?;
+    agree(world, limits::check(place, &job.run, &instances, folder))?;
+    agree(world, output::try_export(place, &job, &mut instances[0]))?;
+    let (mut store, mut stored) =
+        open_checkpoints(process, place, &mut job.run, &instances[0], folder)?;
+
+    let (run, mut instances) = (&job.run, instances.into_iter());
+    let mut rank = Rank::new(Group { time, space }, run.hierarchy(), run.method(), |_| {
+        Ok(Box::new(
+            instances.next().expect("an instance for each level"),
+        ))
+    })?;
+    forecast::announce(place, &job, &rank)?;
+
+    let mut progress = Progress::new(process, place, run, folder);
+    if place.is_mpi || world.rank() == 0 {
+        if place.is_mpi {
+            barrier(world)?;
+        }
+        process.collector.start(time.size());
+    }
+    if !place.is_mpi {
+        barrier(world)?;
+    }
+    let started = Instant::now();
+    let mut hooks = Hooks::default();
+    hooks.observer = Some(&mut progress);
+    hooks.interrupt = Some(&process.interrupt);
+    hooks.store = Some(&mut store);
+    hooks.resume = stored.as_mut().map(|stored| stored as _);
+    let solved = rank.solve(run.output().states, hooks);
+    drop(progress);
+    let solution = match solved {
+        Ok(solution) => solution,
+        Err(error) => {
+            // Checkpoints on their way to the disk are still worth having.
+            let _ = store.finish(world);
+            return Err(error.into());
+        }
+    };
+
+    let written = output::write_states(process, place, run, &mut rank, &solution, folder);
+    let finished = store.finish(world);
+    written?;
+    finished?;
+    let timings = output::gather_timings(process, place)?;
+    let outcome = solution.outcome();
+    let published = timings.map(|timings| {
+        let table = timings.table();
+        output::write_records(process, run, &timings, folder)?;
+        let mut summary =
+            summary::summarise(place, &job, rank.integrator(0).shape(), outcome, &table);
+        summary.seconds.start = (started - process.began).as_secs_f64();
+        summary.seconds.output = (started.elapsed().as_secs_f64() - outcome.total_seconds).max(0.0);
+        folder.commit(&summary)?;
+        summary::print(
+            process.options.json,
+            place,
+            &summary,
+            outcome,
+            &table,
+            folder.path(),
+        )
+    });
+    agree(world, published.unwrap_or(Ok(())))?;
+    Ok(
+        if matches!(
+            outcome.stopped,
+            Stopped::MaxIterations | Stopped::Interrupted
+        ) {
+            NOT_CONVERGED
+        } else {
+            0
+        },
+    )
+}
+
+/// Finds the checkpoint to resume, if asked to, and settles an `"auto"` `window_block`.
+fn open_checkpoints(
+    process: &Process,
+    place: Place,
+    run: &mut Run,
+    fine: &Instance,
+    folder: &Folder,
+) -> Result<(Writer, Option<Checkpoint>), Failure> {
+    let (world, ranks) = (place.world, place.time.size());
+    let share = Share::new(
+        place.space.size(),
+        fine.shape().iter().product(),
+        fine.layout().runs(),
+    );
+    let (resume, path) = (process.options.resume, folder.checkpoints());
+    let earlier = if resume {
+        stored_settings(world, &path)?
+    } else {
+        Vec::new()
+    };
+    run.resolve_block(ranks, &earlier);
+    let mut checkpoints = Checkpoints::open(world, &path, run.settings(), share)?;
+    let stored = if resume {
+        checkpoints.resume(world)?
+    } else {
+        None
+    };
+    if resume && world.rank() == 0 {
+        print::note(if stored.is_some() {
+            "Resuming from the checkpoint."
+        } else {
+            "No checkpoint to resume: starting afresh."
+        });
+    }
+    let active = Partition::new(run.hierarchy(), ranks).active();
+    Ok((checkpoints.writer(run.checkpoint_seconds(), active), stored))
+}
