@@ -1,0 +1,289 @@
+//! Runs the command in a folder of its own, with a time limit.
+
+use std::ffi::OsStr;
+use std::fs::{self, File};
+use std::io::{Read, Seek};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
+
+use atmgrit_results::Results;
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub const ATMGRIT: &str = env!("CARGO_BIN_EXE_atmgrit-under-test");
+const TIME_LIMIT: Duration = Duration::from_secs(300);
+
+/// A file of the `tests` folder.
+pub fn data(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// The shared library of a bundled plugin, such as `models`.
+pub fn shared_library(plugin: &str) -> PathBuf {
+    let name = format!(
+        "libatmgrit_{}_shared{}",
+        plugin.replace('-', "_"),
+        std::env::consts::DLL_SUFFIX
+    );
+    std::env::current_exe().unwrap().with_file_name(name)
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Ranks {
+    Threads(usize),
+    #[cfg(feature = "mpi")]
+    Mpi(usize),
+}
+
+impl Ranks {
+    /// So many ranks on each communicator that is built in.
+    pub fn each(count: usize) -> Vec<Self> {
+        vec![
+            Self::Threads(count),
+            #[cfg(feature = "mpi")]
+            Self::Mpi(count),
+        ]
+    }
+}
+
+/// A temporary working folder.
+pub struct Sandbox {
+    folder: TempDir,
+    runs: AtomicUsize,
+}
+
+impl Sandbox {
+    pub fn new() -> Self {
+        Self {
+            folder: tempfile::tempdir().unwrap(),
+            runs: AtomicUsize::new(0),
+        }
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> PathBuf {
+        fs::write(self.path(name), contents).unwrap();
+        self.path(name)
+    }
+
+    /// Any program, to run in this folder.
+    pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
+        let mut command = Command::new(program);
+        command
+            .current_dir(self.folder.path())
+            .env_remove("RUST_LOG")
+            .env_remove("ATMGRIT_PLUGIN_PATH");
+        command
+    }
+
+    pub fn atmgrit(&self, arguments: &[&str]) -> Command {
+        let mut command = self.command(ATMGRIT);
+        command.args(arguments);
+        command
+    }
+
+    /// `program` on so many MPI ranks.
+    #[cfg(feature = "mpi")]
+    pub fn mpirun(&self, ranks: usize, program: impl AsRef<OsStr>) -> Command {
+        // Launchers that start together race to make a shared session folder, so each has its own.
+        let session = self.path(&format!(
+            ".mpi-{}",
+            self.runs.fetch_add(1, Ordering::Relaxed)
+        ));
+        fs::create_dir(&session).unwrap();
+        let mut command = self.command("mpirun");
+        command.envs([
+            ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
+            ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+        ]);
+        // Shared memory is all that one machine needs, and probing for networks takes a while.
+        command
+            .envs([("OMPI_MCA_pml", "ob1"), ("OMPI_MCA_btl", "self,vader")])
+            .env("OMPI_MCA_orte_tmpdir_base", session);
+        command
+            .args([
+                "--oversubscribe",
+                "--bind-to",
+                "none",
+                "-n",
+                &ranks.to_string(),
+            ])
+            .arg(program);
+        command
+    }
+
+    /// `atmgrit run FILE --out OUT` on these ranks, with `--set` for each of `settings`.
+    pub fn run(
+        &self,
+        file: impl AsRef<OsStr>,
+        ranks: Ranks,
+        out: &str,
+        settings: &[&str],
+    ) -> Command {
+        let (mut command, threads) = match ranks {
+            Ranks::Threads(threads) => (self.command(ATMGRIT), Some(threads)),
+            #[cfg(feature = "mpi")]
+            Ranks::Mpi(ranks) => (self.mpirun(ranks, ATMGRIT), None),
+        };
+        command.arg("run").arg(file).args(["--out", out]);
+        command.args(threads.map(|threads| format!("--threads={threads}")));
+        command.args(settings.iter().flat_map(|setting| ["--set", setting]));
+        command
+    }
+
+    /// A run that must succeed, into a new folder.
+    pub fn solve(&self, file: impl AsRef<OsStr>, ranks: Ranks, settings: &[&str]) -> Solved {
+        let out = format!("out-{}", self.runs.fetch_add(1, Ordering::Relaxed));
+        finish(&mut self.run(file, ranks, &out, settings)).expect(0);
+        self.results(&out)
+    }
+
+    pub fn results(&self, out: &str) -> Solved {
+        let folder = self.path(out);
+        Solved {
+            summary: serde_json::from_slice(&fs::read(folder.join("summary.json")).unwrap())
+                .unwrap(),
+            folder,
+        }
+    }
+}
+
+/// An output folder.
+pub struct Solved {
+    pub folder: PathBuf,
+    pub summary: Value,
+}
+
+impl Solved {
+    pub fn residuals(&self) -> Vec<f64> {
+        numbers(&self.summary["residuals"])
+    }
+
+    /// The bytes of `solution.npy`, to compare bit for bit.
+    pub fn bits(&self) -> Vec<u8> {
+        fs::read(self.folder.join("solution.npy")).unwrap()
+    }
+
+    pub fn times(&self) -> Vec<f64> {
+        Results::open(&self.folder).unwrap().times().unwrap()
+    }
+
+    pub fn states(&self) -> Vec<Vec<f64>> {
+        let solution = Results::open(&self.folder)
+            .unwrap()
+            .solution()
+            .unwrap()
+            .unwrap();
+        (0..solution.len())
+            .map(|index| solution.state(index).unwrap())
+            .collect()
+    }
+}
+
+pub fn numbers(list: &Value) -> Vec<f64> {
+    list.as_array()
+        .unwrap()
+        .iter()
+        .map(|number| number.as_f64().unwrap())
+        .collect()
+}
+
+/// A command under way. It is ended if the test leaves it behind.
+pub struct Running {
+    child: Child,
+    output: [File; 2],
+}
+
+pub fn start(command: &mut Command) -> Running {
+    let output = [(); 2].map(|()| tempfile::tempfile().unwrap());
+    command
+        .stdin(Stdio::null())
+        .stdout(output[0].try_clone().unwrap())
+        .stderr(output[1].try_clone().unwrap());
+    let child = command
+        .spawn()
+        .unwrap_or_else(|cause| panic!("{command:?} does not start: {cause}"));
+    Running { child, output }
+}
+
+pub fn finish(command: &mut Command) -> Ended {
+    start(command).wait(TIME_LIMIT)
+}
+
+impl Running {
+    pub fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    fn status_within(&mut self, limit: Duration) -> Option<ExitStatus> {
+        let began = Instant::now();
+        while self.child.try_wait().unwrap().is_none() && began.elapsed() < limit {
+            std::thread::sleep(Duration::from_millis(3));
+        }
+        self.child.try_wait().unwrap()
+    }
+
+    pub fn wait(mut self, limit: Duration) -> Ended {
+        let status = self.status_within(limit);
+        let [stdout, stderr] = self.output.each_ref().map(|mut file| {
+            let mut bytes = Vec::new();
+            file.rewind()
+                .and_then(|()| file.read_to_end(&mut bytes))
+                .unwrap();
+            String::from_utf8_lossy(&bytes).into_owned()
+        });
+        let status = status.unwrap_or_else(|| panic!("still running after {limit:?}:\n{stderr}"));
+        Ended {
+            code: status.code(),
+            stdout,
+            stderr,
+        }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        // Gently first, so that mpirun takes its ranks along.
+        for signal in [Signal::TERM, Signal::KILL] {
+            if self.child.try_wait().unwrap().is_none() {
+                self.signal(signal);
+                self.status_within(Duration::from_secs(5));
+            }
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Ended {
+    /// None if a signal ended it.
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Ended {
+    #[track_caller]
+    pub fn expect(self, code: i32) -> Self {
+        assert_eq!(self.code, Some(code), "\n{}\n{}", self.stdout, self.stderr);
+        self
+    }
+
+    /// Checks that standard error holds each of `parts`.
+    #[track_caller]
+    pub fn saying(self, parts: &[&str]) -> Self {
+        for part in parts {
+            assert!(
+                self.stderr.contains(part),
+                "no {part:?} in:\n{}",
+                self.stderr
+            );
+        }
+        self
+    }
+}

@@ -1,0 +1,6 @@
+//! End-to-end tests, through the command and `mpirun`. Those that need MPI or PETSc are built with
+//! the feature of that name.
+
+mod command;
+mod harness;
+mod reference;
