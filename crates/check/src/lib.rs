@@ -27,7 +27,7 @@
 //! }
 //!
 //! let hierarchy = Hierarchy::new(TimeGrid::uniform(0.0, 1.0, 8)?, Vec::new())?;
-//! let report = check(&hierarchy, &[], |_level| Ok(Clock(0.0)))?;
+//! let report = check(&hierarchy, &[], |_level| Ok::<_, Error>(Clock(0.0)))?;
 //! assert_eq!(report.failures().next().map(|it| it.test), Some(Test::Repeated));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
@@ -41,8 +41,10 @@ mod purity;
 mod report;
 mod space;
 
+use std::fmt::Display;
+
 use atmgrit_grid::Hierarchy;
-use atmgrit_problem::{Error, Integrator};
+use atmgrit_problem::Integrator;
 
 use level::Level;
 use probe::Clock;
@@ -55,11 +57,11 @@ pub use report::{Finding, Outcome, Report, Test};
 ///
 /// # Errors
 /// Only if a level's first instance cannot be made.
-pub fn check<I: Integrator>(
+pub fn check<I: Integrator, E: Display>(
     hierarchy: &Hierarchy,
     substeps: &[usize],
-    create: impl Fn(usize) -> Result<I, Error> + Sync,
-) -> Result<Report, Error> {
+    create: impl Fn(usize) -> Result<I, E> + Sync,
+) -> Result<Report, E> {
     let mut report = Report::default();
     let mut levels = Vec::new();
     for level in 0..hierarchy.levels() {
@@ -74,10 +76,10 @@ pub fn check<I: Integrator>(
 }
 
 /// Returns the level if it passes.
-fn test_level<'a, I: Integrator>(
+fn test_level<'a, I: Integrator, E: Display>(
     instance: I,
     clock: Clock<'a>,
-    create: &(impl Fn() -> Result<I, Error> + Sync),
+    create: &(impl Fn() -> Result<I, E> + Sync),
     report: &mut Report,
 ) -> Option<Level<'a, I>> {
     let at = clock.level;

@@ -1,9 +1,10 @@
 //! A step is a pure function of its arguments.
 
+use std::fmt::Display;
 use std::sync::Barrier;
 use std::time::{Duration, Instant};
 
-use atmgrit_problem::{Error, Integrator, ThreadSafety};
+use atmgrit_problem::{Integrator, ThreadSafety};
 
 use crate::level::Level;
 use crate::probe::{self, Answer, UNWRITTEN, When, all_written, difference, first_difference};
@@ -23,7 +24,7 @@ fn same(a: &Answer, b: &Answer, what: &str, advice: &str) -> Result<(), Fault> {
     }
 }
 
-fn another<I>(create: impl Fn() -> Result<I, Error>) -> Result<I, Fault> {
+fn another<I, E: Display>(create: impl Fn() -> Result<I, E>) -> Result<I, Fault> {
     create().map_err(|error| {
         let advice = "The solver needs one for each level and thread.";
         format!("a second instance cannot be made: {error}. {advice}").into()
@@ -69,9 +70,9 @@ pub fn written<I: Integrator>(level: &mut Level<I>) -> Verdict {
     Ok(Pass::Ok(format!("all {} values", initial.len())))
 }
 
-pub fn instances<I: Integrator>(
+pub fn instances<I: Integrator, E: Display>(
     level: &Level<I>,
-    create: impl Fn() -> Result<I, Error>,
+    create: impl Fn() -> Result<I, E>,
 ) -> Verdict {
     let advice = "Each rank makes its own instance, and all must agree: fix every random seed, set \
                   all memory before use, and keep nothing in global variables.";
@@ -95,9 +96,9 @@ pub fn instances<I: Integrator>(
 
 /// Makes steps that differ in one argument each, in opposite orders on two instances. The second
 /// is fresh and never asked for the initial value, as on most ranks.
-pub fn reordered<I: Integrator>(
+pub fn reordered<I: Integrator, E: Display>(
     level: &mut Level<I>,
-    create: impl Fn() -> Result<I, Error>,
+    create: impl Fn() -> Result<I, E>,
 ) -> Verdict {
     let first = level.first;
     let later = When {
@@ -142,9 +143,9 @@ pub fn reordered<I: Integrator>(
     same_bits()
 }
 
-pub fn threads<I: Integrator>(
+pub fn threads<I: Integrator, E: Display>(
     level: &Level<I>,
-    create: &(impl Fn() -> Result<I, Error> + Sync),
+    create: &(impl Fn() -> Result<I, E> + Sync),
 ) -> Verdict {
     if level.instance.thread_safety() != ThreadSafety::Safe {
         return Ok(Pass::DoesNotApply);

@@ -175,7 +175,7 @@ fn run_on(times: TimeGrid, substeps: &[usize], flaw: Flaw) -> Report {
     let report = check(&hierarchy, substeps, |level| {
         let number = globals.instances.fetch_add(1, SeqCst) as f64;
         globals.level.store(level, SeqCst);
-        Ok(Model {
+        Ok::<_, Error>(Model {
             flaw,
             size: 8 >> level,
             rate: if flaw == Flaw::SeededByInstance {

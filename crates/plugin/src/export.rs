@@ -37,7 +37,6 @@ macro_rules! export {
 /// Opens a span of this thread's time until the result is dropped. `--trace` shows it inside the
 /// solver's spans, whether the plugin is linked or loaded.
 #[inline]
-#[must_use]
 pub fn span(name: &str) -> tracing::span::EnteredSpan {
     tracing::debug_span!(target: "atmgrit::plugin", "plugin", name).entered()
 }
