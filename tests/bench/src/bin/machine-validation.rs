@@ -1,0 +1,128 @@
+//! The induction machine over the whole 0.2 s: against the original model, and in parallel in time
+//! against its own time stepping. It takes over an hour of processor time.
+//!
+//! Arguments choose among the parts `waveforms`, `steady`, `parareal` and `window`. The results stay
+//! in `target/bench/machine-validation`.
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use atmgrit_bench::{Targets, atmgrit, folder, summary};
+use atmgrit_results::Results;
+use serde_json::Value;
+
+/// The columns of the observables.
+const LOSSES: usize = 0;
+const TORQUE: usize = 1;
+const CURRENTS: [(usize, &str); 3] = [(2, "ia"), (3, "ib"), (4, "ic")];
+
+const STEPPING: &str = "solver.coarsening=[]";
+const LAG: &str = "problem.rotor_lag=true";
+const REDUCED: &str = "time.steps=1024";
+
+/// The original model's last period by its steps: mean losses, mean torque, and RMS currents.
+const STEADY: [(usize, [f64; 5]); 2] = [
+    (1024, [362.3, 17.52, 6.635, 6.647, 6.606]),
+    (4096, [373.5, 17.49, 6.637, 6.659, 6.615]),
+];
+
+/// A column for each observable, with a value for each step.
+type Waveforms = Vec<Vec<f64>>;
+
+/// Runs the paper's example with `settings`, in the folder `name`.
+fn run(name: &str, settings: &[&str], start: &str) -> (Value, Waveforms) {
+    let out = folder("machine-validation").join(name);
+    let mut command = atmgrit();
+    command.args(["run", "induction-machine", "--json", start, "--out"]).arg(&out);
+    command.args(settings.iter().flat_map(|setting| ["--set", setting]));
+    let summary = summary(&mut command);
+    let observables = Results::open(&out).and_then(|results| results.observables());
+    let columns = observables.expect("results").expect("observables").columns;
+    (summary, columns.iter().map(|column| column[1..].to_vec()).collect())
+}
+
+fn original() -> Waveforms {
+    let path = "../../plugins/getdp/tests/models/reference-1024.txt";
+    let text = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(path));
+    let mut columns = vec![Vec::new(); 5];
+    for row in text.expect("the reference").lines().filter(|row| !row.starts_with('#')) {
+        for (column, word) in columns.iter_mut().zip(row.split(' ')) {
+            column.push(word.parse().expect("a number"));
+        }
+    }
+    columns
+}
+
+/// The difference in the 2-norm over time, in per cent.
+fn error(ours: &Waveforms, reference: &Waveforms, column: usize) -> f64 {
+    let (ours, reference) = (&ours[column], &reference[column]);
+    assert_eq!(ours.len(), reference.len());
+    let squares: f64 = ours.iter().zip(reference).map(|(a, b)| (a - b).powi(2)).sum();
+    100.0 * (squares / reference.iter().map(|b| b * b).sum::<f64>()).sqrt()
+}
+
+fn compare(targets: &mut Targets, what: &str, ours: &Waveforms, reference: &Waveforms, limits: [f64; 2]) {
+    let currents = CURRENTS.map(|(column, _)| error(ours, reference, column));
+    let worst = currents.into_iter().fold(0.0, f64::max);
+    targets.at_most(&format!("{what}: worst current, % off"), worst, limits[0]);
+    let losses = error(ours, reference, LOSSES);
+    targets.at_most(&format!("{what}: Joule losses, % off"), losses, limits[1]);
+    targets.note(&format!("{what}: torque, % off"), error(ours, reference, TORQUE));
+}
+
+fn against_the_original(targets: &mut Targets, (steps, steady): (usize, [f64; 5])) -> Waveforms {
+    let settings = [STEPPING, LAG, &format!("time.steps={steps}")];
+    let (_, ours) = run(&format!("lag-{steps}"), &settings, "--force");
+    let mean = |column: usize, power| {
+        let period = &ours[column][steps - steps.div_ceil(10)..];
+        period.iter().map(|value| value.powi(power)).sum::<f64>() / period.len() as f64
+    };
+    let means = [(LOSSES, "mean losses"), (TORQUE, "mean torque")];
+    let means = means.map(|(column, name)| (column, name, mean(column, 1), 8.0));
+    let currents = CURRENTS.map(|(column, name)| (column, name, mean(column, 2).sqrt(), 3.0));
+    for (column, name, value, limit) in means.into_iter().chain(currents) {
+        let what = format!("{steps} steps, last period: {name} {value:.3}, % off");
+        targets.at_most(&what, 100.0 * (value / steady[column] - 1.0).abs(), limit);
+    }
+    ours
+}
+
+/// Stops by the paper's test, and then goes on to show that the iterates converge.
+fn against_stepping(targets: &mut Targets, name: &str, window: &str, stepping: &Waveforms) {
+    for (tolerance, start, limit) in [("1e-2", "--force", 1.0), ("1e-4", "--resume", 0.01)] {
+        let settings = [REDUCED, "solver.coarsening=[16]", window, &format!("solver.tolerance={tolerance}")];
+        let (summary, ours) = run(name, &settings, start);
+        let what = format!("{name} to {tolerance}");
+        println!("{what}: changes of the losses {}", summary["residuals"]);
+        let iterations = summary["iterations"].as_f64().expect("iterations");
+        targets.note(&format!("{what}: iterations"), iterations);
+        compare(targets, &what, &ours, stepping, [limit; 2]);
+    }
+}
+
+fn main() -> ExitCode {
+    const PARTS: [&str; 4] = ["waveforms", "steady", "parareal", "window"];
+    let chosen: Vec<String> = std::env::args().skip(1).collect();
+    if let Some(unknown) = chosen.iter().find(|part| !PARTS.contains(&part.as_str())) {
+        eprintln!("There is no part '{unknown}'. There are: {}", PARTS.join(" "));
+        return ExitCode::from(2);
+    }
+    let wanted = |part: &str| chosen.is_empty() || chosen.iter().any(|name| name == part);
+
+    let mut targets = Targets::default();
+    if wanted("waveforms") {
+        let ours = against_the_original(&mut targets, STEADY[0]);
+        compare(&mut targets, "1024 steps, waveforms", &ours, &original(), [5.0, 8.0]);
+    }
+    if wanted("steady") {
+        against_the_original(&mut targets, STEADY[1]);
+    }
+    let mut stepping = None;
+    for (name, window) in [("parareal", "solver.window=none"), ("window", "solver.window=24")] {
+        if wanted(name) {
+            let stepping = stepping.get_or_insert_with(|| run("stepping", &[STEPPING, REDUCED], "--force").1);
+            against_stepping(&mut targets, name, window, stepping);
+        }
+    }
+    targets.finish()
+}
