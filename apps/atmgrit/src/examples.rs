@@ -19,8 +19,15 @@ macro_rules! examples {
     };
 }
 
-pub static EXAMPLES: &[Example] =
-    examples!["gray-scott", "heat", "dahlquist", "delay", "brusselator",];
+pub static EXAMPLES: &[Example] = examples![
+    "gray-scott",
+    "heat",
+    "induction-machine",
+    "induction-machine-short",
+    "dahlquist",
+    "delay",
+    "brusselator",
+];
 
 impl Example {
     /// The example of that name, however it is spelt, or a sentence with a suggestion.

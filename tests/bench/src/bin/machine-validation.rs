@@ -33,19 +33,28 @@ type Waveforms = Vec<Vec<f64>>;
 fn run(name: &str, settings: &[&str], start: &str) -> (Value, Waveforms) {
     let out = folder("machine-validation").join(name);
     let mut command = atmgrit();
-    command.args(["run", "induction-machine", "--json", start, "--out"]).arg(&out);
+    command
+        .args(["run", "induction-machine", "--json", start, "--out"])
+        .arg(&out);
     command.args(settings.iter().flat_map(|setting| ["--set", setting]));
     let summary = summary(&mut command);
     let observables = Results::open(&out).and_then(|results| results.observables());
     let columns = observables.expect("results").expect("observables").columns;
-    (summary, columns.iter().map(|column| column[1..].to_vec()).collect())
+    (
+        summary,
+        columns.iter().map(|column| column[1..].to_vec()).collect(),
+    )
 }
 
 fn original() -> Waveforms {
     let path = "../../plugins/getdp/tests/models/reference-1024.txt";
     let text = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(path));
     let mut columns = vec![Vec::new(); 5];
-    for row in text.expect("the reference").lines().filter(|row| !row.starts_with('#')) {
+    for row in text
+        .expect("the reference")
+        .lines()
+        .filter(|row| !row.starts_with('#'))
+    {
         for (column, word) in columns.iter_mut().zip(row.split(' ')) {
             column.push(word.parse().expect("a number"));
         }
@@ -57,17 +66,30 @@ fn original() -> Waveforms {
 fn error(ours: &Waveforms, reference: &Waveforms, column: usize) -> f64 {
     let (ours, reference) = (&ours[column], &reference[column]);
     assert_eq!(ours.len(), reference.len());
-    let squares: f64 = ours.iter().zip(reference).map(|(a, b)| (a - b).powi(2)).sum();
+    let squares: f64 = ours
+        .iter()
+        .zip(reference)
+        .map(|(a, b)| (a - b).powi(2))
+        .sum();
     100.0 * (squares / reference.iter().map(|b| b * b).sum::<f64>()).sqrt()
 }
 
-fn compare(targets: &mut Targets, what: &str, ours: &Waveforms, reference: &Waveforms, limits: [f64; 2]) {
+fn compare(
+    targets: &mut Targets,
+    what: &str,
+    ours: &Waveforms,
+    reference: &Waveforms,
+    limits: [f64; 2],
+) {
     let currents = CURRENTS.map(|(column, _)| error(ours, reference, column));
     let worst = currents.into_iter().fold(0.0, f64::max);
     targets.at_most(&format!("{what}: worst current, % off"), worst, limits[0]);
     let losses = error(ours, reference, LOSSES);
     targets.at_most(&format!("{what}: Joule losses, % off"), losses, limits[1]);
-    targets.note(&format!("{what}: torque, % off"), error(ours, reference, TORQUE));
+    targets.note(
+        &format!("{what}: torque, % off"),
+        error(ours, reference, TORQUE),
+    );
 }
 
 fn against_the_original(targets: &mut Targets, (steps, steady): (usize, [f64; 5])) -> Waveforms {
@@ -90,7 +112,12 @@ fn against_the_original(targets: &mut Targets, (steps, steady): (usize, [f64; 5]
 /// Stops by the paper's test, and then goes on to show that the iterates converge.
 fn against_stepping(targets: &mut Targets, name: &str, window: &str, stepping: &Waveforms) {
     for (tolerance, start, limit) in [("1e-2", "--force", 1.0), ("1e-4", "--resume", 0.01)] {
-        let settings = [REDUCED, "solver.coarsening=[16]", window, &format!("solver.tolerance={tolerance}")];
+        let settings = [
+            REDUCED,
+            "solver.coarsening=[16]",
+            window,
+            &format!("solver.tolerance={tolerance}"),
+        ];
         let (summary, ours) = run(name, &settings, start);
         let what = format!("{name} to {tolerance}");
         println!("{what}: changes of the losses {}", summary["residuals"]);
@@ -104,7 +131,10 @@ fn main() -> ExitCode {
     const PARTS: [&str; 4] = ["waveforms", "steady", "parareal", "window"];
     let chosen: Vec<String> = std::env::args().skip(1).collect();
     if let Some(unknown) = chosen.iter().find(|part| !PARTS.contains(&part.as_str())) {
-        eprintln!("There is no part '{unknown}'. There are: {}", PARTS.join(" "));
+        eprintln!(
+            "There is no part '{unknown}'. There are: {}",
+            PARTS.join(" ")
+        );
         return ExitCode::from(2);
     }
     let wanted = |part: &str| chosen.is_empty() || chosen.iter().any(|name| name == part);
@@ -112,15 +142,25 @@ fn main() -> ExitCode {
     let mut targets = Targets::default();
     if wanted("waveforms") {
         let ours = against_the_original(&mut targets, STEADY[0]);
-        compare(&mut targets, "1024 steps, waveforms", &ours, &original(), [5.0, 8.0]);
+        compare(
+            &mut targets,
+            "1024 steps, waveforms",
+            &ours,
+            &original(),
+            [5.0, 8.0],
+        );
     }
     if wanted("steady") {
         against_the_original(&mut targets, STEADY[1]);
     }
     let mut stepping = None;
-    for (name, window) in [("parareal", "solver.window=none"), ("window", "solver.window=24")] {
+    for (name, window) in [
+        ("parareal", "solver.window=none"),
+        ("window", "solver.window=24"),
+    ] {
         if wanted(name) {
-            let stepping = stepping.get_or_insert_with(|| run("stepping", &[STEPPING, REDUCED], "--force").1);
+            let stepping =
+                stepping.get_or_insert_with(|| run("stepping", &[STEPPING, REDUCED], "--force").1);
             against_stepping(&mut targets, name, window, stepping);
         }
     }

@@ -19,7 +19,13 @@ const USUAL_STEPS: usize = 16;
 /// After the ramp.
 const START: f64 = 0.05;
 
-fn advance(machine: &mut InductionMachine, from: &[f64], start: f64, dt: f64, count: usize) -> Vec<f64> {
+fn advance(
+    machine: &mut InductionMachine,
+    from: &[f64],
+    start: f64,
+    dt: f64,
+    count: usize,
+) -> Vec<f64> {
     let times: Vec<f64> = (0..=count).map(|step| start + step as f64 * dt).collect();
     let (dts, mut rows) = (vec![dt; count], vec![0.0; 5 * count]);
     let (mut to, mut scratch) = (from.to_vec(), from.to_vec());
@@ -42,13 +48,17 @@ fn usual_step(folder: &Path, from: &[f64], time: f64) -> Vec<f64> {
     );
     run(folder, "getdp", &format!("{model} -pre Analysis"));
     let values: String = from.iter().map(|value| format!("{value:e}\n")).collect();
-    let start = format!("$ResFormat\n1.1 0\n$EndResFormat\n$Solution\n0 {time} 0 0\n{values}$EndSolution\n");
+    let start = format!(
+        "$ResFormat\n1.1 0\n$EndResFormat\n$Solution\n0 {time} 0 0\n{values}$EndSolution\n"
+    );
     fs::write(folder.join("machine.res"), start).expect("a writable folder");
     run(folder, "getdp", &format!("{model} -restart"));
     let result = fs::read_to_string(folder.join("machine.res")).expect("a result");
     let (_, last) = result.rsplit_once("$Solution").expect("a solution");
     let lines = last.lines().skip(2).take(from.len());
-    lines.map(|line| line.parse().expect("a real build's number")).collect()
+    lines
+        .map(|line| line.parse().expect("a real build's number"))
+        .collect()
 }
 
 fn main() -> ExitCode {
@@ -71,7 +81,8 @@ fn main() -> ExitCode {
             theirs = usual_step(folder, &theirs, START + step as f64 * FINE);
         }
     }) / USUAL_STEPS as f64;
-    let ours = seconds(|| drop(advance(&mut machine, &from, START, FINE, INTERVAL))) / INTERVAL as f64;
+    let ours =
+        seconds(|| drop(advance(&mut machine, &from, START, FINE, INTERVAL))) / INTERVAL as f64;
 
     let same = advance(&mut machine, &from, START, FINE, USUAL_STEPS);
     let squares: f64 = same.iter().zip(&theirs).map(|(a, b)| (a - b).powi(2)).sum();
@@ -81,7 +92,11 @@ fn main() -> ExitCode {
     targets.note("unknowns", machine.size() as f64);
     targets.note("seconds a step, the usual way", usual);
     targets.note("seconds a step, in an interval of 256", ours);
-    targets.at_most("difference of the two states after 16 steps, in millionths", 1e6 * difference, 100.0);
+    targets.at_most(
+        "difference of the two states after 16 steps, in millionths",
+        1e6 * difference,
+        100.0,
+    );
     targets.at_least("speed against the usual way", usual / ours, 15.0);
     targets.finish()
 }
