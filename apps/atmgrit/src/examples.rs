@@ -27,6 +27,11 @@ pub static EXAMPLES: &[Example] = examples![
     "dahlquist",
     "delay",
     "brusselator",
+    "arenstorf",
+    "heat-1d-bdf2",
+    "heat-2d",
+    "advection",
+    "allen-cahn",
 ];
 
 impl Example {
