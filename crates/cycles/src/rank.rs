@@ -221,6 +221,10 @@ impl<'a> Rank<'a> {
         };
 
         let whole = lacking == 0.0;
+        assert!(
+            whole || stopped == Stopped::Interrupted,
+            "every rank keeps the iterate that the solve ends with"
+        );
         let mut share = ending
             .and_then(|ending| ending.share)
             .filter(|_| whole)

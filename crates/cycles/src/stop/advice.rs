@@ -53,10 +53,12 @@ impl Advisor {
 /// Every warning that a whole history gave.
 pub(crate) fn warnings(history: &[Iteration], method: &Method, converged: bool) -> Vec<String> {
     let mut advisor = Advisor::default();
-    let moments = (1..=history.len())
-        .map(|count| (count, false))
-        .chain([(history.len(), converged)]);
-    moments
-        .filter_map(|(count, converged)| advisor.after(&history[..count], method, converged))
-        .collect()
+    let after = |count| {
+        advisor.after(
+            &history[..count],
+            method,
+            converged && count == history.len(),
+        )
+    };
+    (1..=history.len()).filter_map(after).collect()
 }

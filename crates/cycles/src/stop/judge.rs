@@ -3,43 +3,49 @@
 use super::{End, Tally};
 use crate::{Iteration, Method, Stop, Stopped};
 
-/// What the last rank tells all others.
+/// What the last rank tells all others. A last verdict and the end are one message: a rank that
+/// heard the verdict alone would go on from its result, and overwrite it.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum News {
-    /// An iteration is whole, and whether to save it.
-    Judged {
-        iteration: Iteration,
-        checkpoint: bool,
-    },
-    /// The solve ends with the last iteration that was judged.
-    Ended(End),
+pub(super) struct News {
+    /// An iteration that is now whole.
+    pub judged: Option<Iteration>,
+    /// Whether to save the last iteration that was judged.
+    pub checkpoint: bool,
+    /// Set if the solve ends with that iteration.
+    pub end: Option<End>,
 }
 
 impl News {
-    pub const WORDS: usize = 4;
+    pub const WORDS: usize = 5;
+    const NONE: f64 = -1.0;
 
-    pub fn words(self) -> [f64; Self::WORDS] {
-        match self {
-            Self::Judged {
-                iteration,
-                checkpoint,
-            } => [
-                checkpoint.into(),
-                iteration.number as f64,
-                iteration.measure,
-                iteration.residual,
-            ],
-            Self::Ended(end) => [2.0, end.word(), 0.0, 0.0],
+    pub fn ended(end: End) -> Self {
+        Self {
+            judged: None,
+            checkpoint: matches!(end, End::Stopped(_)),
+            end: Some(end),
         }
     }
 
-    pub fn from_words([kind, number, measure, residual]: [f64; Self::WORDS]) -> Self {
-        match kind {
-            2.0 => Self::Ended(End::from_word(number)),
-            _ => Self::Judged {
-                iteration: Iteration::new(number as usize, measure, residual),
-                checkpoint: kind == 1.0,
-            },
+    pub fn words(self) -> [f64; Self::WORDS] {
+        let [number, measure, residual] = self.judged.map_or([Self::NONE; 3], |it| {
+            [it.number as f64, it.measure, it.residual]
+        });
+        [
+            number,
+            measure,
+            residual,
+            self.checkpoint.into(),
+            self.end.map_or(Self::NONE, End::word),
+        ]
+    }
+
+    pub fn from_words([number, measure, residual, checkpoint, end]: [f64; Self::WORDS]) -> Self {
+        Self {
+            judged: (number != Self::NONE)
+                .then(|| Iteration::new(number as usize, measure, residual)),
+            checkpoint: checkpoint != 0.0,
+            end: (end != Self::NONE).then(|| End::from_word(end)),
         }
     }
 }

@@ -94,35 +94,21 @@ impl<'r, 'h> Ledger<'r, 'h> {
     /// Collective over the ranks in space.
     pub(super) fn enter(&mut self, news: News) -> Result<(), Error> {
         let speaks = self.schedule.rank == 0 && self.space.rank() == 0;
-        let (checkpoint, converged) = match news {
-            News::Judged {
-                iteration,
-                checkpoint,
-            } => {
-                self.unjudged = iteration.number + 1;
-                self.kept.drop_before(iteration.number);
-                if iteration.number > self.history.len() {
-                    self.history.push(iteration);
-                    if speaks {
-                        let Iteration {
-                            number,
-                            measure,
-                            residual,
-                        } = iteration;
-                        tracing::info!(target: "atmgrit", iteration = number, measure, residual, "iteration");
-                        self.hooks.tell(|observer| observer.iteration(&iteration));
-                    }
+        self.end = news.end;
+        if let Some(iteration) = news.judged {
+            self.unjudged = iteration.number + 1;
+            self.kept.drop_before(iteration.number);
+            if iteration.number > self.history.len() {
+                self.history.push(iteration);
+                if speaks {
+                    let (number, measure, residual) =
+                        (iteration.number, iteration.measure, iteration.residual);
+                    tracing::info!(target: "atmgrit", iteration = number, measure, residual, "iteration");
+                    self.hooks.tell(|observer| observer.iteration(&iteration));
                 }
-                (checkpoint, false)
             }
-            News::Ended(end) => {
-                self.end = Some(end);
-                (
-                    matches!(end, End::Stopped(_)),
-                    end == End::Stopped(Stopped::Tolerance),
-                )
-            }
-        };
+        }
+        let converged = news.end == Some(End::Stopped(Stopped::Tolerance));
         if speaks
             && let Some(warning) =
                 self.advisor
@@ -130,7 +116,7 @@ impl<'r, 'h> Ledger<'r, 'h> {
         {
             tracing::warn!(target: "atmgrit", "{warning}");
         }
-        if checkpoint {
+        if news.checkpoint {
             let began = Instant::now();
             self.save()?;
             if self.end.is_some() {

@@ -69,7 +69,7 @@ impl<'a> Tree<'a> {
     /// iteration.
     pub fn ask_to_end(&mut self, end: End) -> Result<(), Error> {
         if self.parent.is_none() {
-            self.announce(News::Ended(end))
+            self.announce(News::ended(end))
         } else if std::mem::replace(&mut self.asked_to_end, true) {
             Ok(())
         } else {
@@ -82,7 +82,7 @@ impl<'a> Tree<'a> {
         if self.ended {
             return Ok(());
         }
-        self.ended = matches!(news, News::Ended(_));
+        self.ended = news.end.is_some();
         self.news.push(news);
         self.children
             .iter()
@@ -96,7 +96,7 @@ impl<'a> Tree<'a> {
             // The three kinds of message differ in length.
             match *message.as_slice() {
                 [end] => request = request.or(Some(End::from_word(end))),
-                [a, b, c, d] => self.announce(News::from_words([a, b, c, d]))?,
+                [a, b, c, d, e] => self.announce(News::from_words([a, b, c, d, e]))?,
                 [iteration, ref tally @ ..] if tally.len() == Tally::WORDS => {
                     self.report(iteration as usize, tally)
                 }
@@ -118,16 +118,19 @@ impl<'a> Tree<'a> {
                 continue;
             }
             let (iteration, end) = self.judge.judge(number, &tally);
-            self.announce(News::Judged {
-                iteration,
-                checkpoint: number > 0 && end.is_none() && due(),
-            })?;
-            if let Some(end) = end {
-                self.announce(News::Ended(end))?;
-            }
+            let mut news = end.map_or_else(
+                || News {
+                    judged: None,
+                    checkpoint: number > 0 && due(),
+                    end,
+                },
+                News::ended,
+            );
+            news.judged = Some(iteration);
+            self.announce(news)?;
         }
         if let Some(end) = request {
-            self.announce(News::Ended(end))?;
+            self.announce(News::ended(end))?;
         }
         Ok(std::mem::take(&mut self.news))
     }
