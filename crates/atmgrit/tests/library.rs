@@ -1,0 +1,244 @@
+//! The builder, as a user calls it.
+
+use atmgrit::problem::{self, ThreadSafety};
+use atmgrit::{Error, Integrator, Saved, Solver, Step};
+
+/// `u' = rate · u`, by backward Euler or, beyond `explicit_from`, by forward Euler.
+#[derive(Clone, Copy)]
+struct Decay {
+    rate: f64,
+    explicit_from: f64,
+    nan_at: f64,
+    threads: bool,
+}
+
+const DECAY: Decay = Decay {
+    rate: -1.0,
+    explicit_from: f64::INFINITY,
+    nan_at: -1.0,
+    threads: true,
+};
+
+impl Integrator for Decay {
+    fn size(&self) -> usize {
+        1
+    }
+
+    fn initial(&mut self, _: f64, u: &mut [f64]) -> Result<(), problem::Error> {
+        u[0] = 1.0;
+        Ok(())
+    }
+
+    fn step(&mut self, step: &mut Step, u: &[f64], next: &mut [f64]) -> Result<(), problem::Error> {
+        next[0] = match self.rate * step.dt {
+            _ if step.stop == self.nan_at => f64::NAN,
+            z if step.dt > self.explicit_from => u[0] * (1.0 + z),
+            z => u[0] / (1.0 - z),
+        };
+        step.observables[0] = (next[0] - u[0]) / step.dt;
+        Ok(())
+    }
+
+    fn observables(&self) -> Vec<String> {
+        vec!["slope".into()]
+    }
+
+    fn thread_safety(&self) -> ThreadSafety {
+        if self.threads {
+            ThreadSafety::Safe
+        } else {
+            ThreadSafety::OneThread("it has a global".into())
+        }
+    }
+}
+
+fn solver<'a>() -> Solver<'a> {
+    Solver::new(0.0, 4.0, 64).coarsening([4]).tolerance(1e-12)
+}
+
+fn exact(time: f64) -> f64 {
+    (17.0f64 / 16.0).powf(-16.0 * time)
+}
+
+#[test]
+fn one_solver_solves_twice_with_all_states_and_observables() {
+    let solver = solver().window(6).threads(3).save(Saved::All);
+    let [first, second] = [(); 2].map(|()| solver.solve(|_| Ok(DECAY)).unwrap());
+    assert!(first.states().eq(second.states()) && first.states().len() == 65);
+    assert!(
+        first
+            .states()
+            .all(|(time, u)| (u[0] - exact(time)).abs() < 1e-11)
+    );
+    assert_eq!(
+        first
+            .observable("slope")
+            .unwrap()
+            .skip(1)
+            .filter(|(time, slope)| (slope + exact(*time)).abs() < 1e-9)
+            .count(),
+        64
+    );
+    assert!(first.observable("power").is_none());
+}
+
+#[test]
+fn callbacks_hear_each_iteration_and_each_state_in_order() {
+    let (mut heard, mut points) = (Vec::new(), Vec::new());
+    let solver = solver()
+        .threads(5)
+        .save(Saved::All)
+        .on_iteration(|iteration| heard.push(*iteration))
+        .on_state(|state| points.push(state.point));
+    let solution = solver.solve(|_| Ok(DECAY)).unwrap();
+    drop(solver);
+    assert_eq!(
+        (&heard, points),
+        (&solution.outcome().history, Vec::from_iter(0..65))
+    );
+}
+
+#[test]
+fn a_given_trajectory_is_the_initial_guess() {
+    let solution = solver()
+        .initial_trajectory(|_, time, u| u[0] = exact(time))
+        .solve(|_| Ok(DECAY))
+        .unwrap();
+    assert_eq!(solution.outcome().history.len(), 1);
+    let error = solver()
+        .initial_trajectory(|_, _, u| u[0] = f64::NAN)
+        .solve(|_| Ok(DECAY))
+        .unwrap_err();
+    assert_eq!(
+        error.to_string(),
+        "the initial guess at time 0.25 is not finite"
+    );
+}
+
+#[test]
+fn listed_times_need_no_coarsening() {
+    let solution = Solver::with_times([0.0, 1.0, 4.0])
+        .solve(|_| Ok(DECAY))
+        .unwrap();
+    assert_eq!(solution.last(), Some(&[0.125][..]));
+}
+
+#[test]
+fn not_converging_is_an_error_that_holds_the_iterate_and_advice() {
+    let unstable = Decay {
+        rate: -12.0,
+        explicit_from: 0.1,
+        ..DECAY
+    };
+    let Err(Error::NotConverged(last)) = solver()
+        .cf_sweeps(0)
+        .method(|method| method.max_iterations = 4)
+        .solve(|_| Ok(unstable))
+    else {
+        panic!("it should not converge");
+    };
+    assert!(last.last().is_some() && last.outcome().warnings[0].contains("has grown"));
+}
+
+#[test]
+fn a_residual_that_overflows_is_divergence() {
+    let error = solver()
+        .solve(|_| {
+            Ok(Decay {
+                rate: -1e15,
+                explicit_from: 0.1,
+                ..DECAY
+            })
+        })
+        .unwrap_err();
+    assert!(
+        error.to_string().starts_with("the solve diverged"),
+        "{error}"
+    );
+}
+
+#[test]
+fn nan_is_traced_to_its_step() {
+    let error = solver()
+        .threads(2)
+        .solve(|_| {
+            Ok(Decay {
+                nan_at: 3.125,
+                ..DECAY
+            })
+        })
+        .unwrap_err();
+    assert!(
+        error
+            .to_string()
+            .contains("rank 1, level 0, from time 3.0625 to 3.125: its result is not finite"),
+        "{error}"
+    );
+}
+
+#[test]
+fn an_integrator_for_one_thread_gets_one() {
+    let lonely = |_| {
+        Ok(Decay {
+            threads: false,
+            ..DECAY
+        })
+    };
+    assert!(solver().solve(lonely).unwrap().outcome().converged);
+    assert!(matches!(
+        solver().threads(2).solve(lonely),
+        Err(Error::OneThread { threads: 2, .. })
+    ));
+}
+
+#[test]
+fn wrong_settings_are_errors() {
+    let message = |solver: Solver| solver.solve(|_| Ok(DECAY)).unwrap_err().to_string();
+    assert!(message(Solver::new(1.0, 0.0, 4)).contains("after the start time"));
+    assert!(message(solver().window(0)).starts_with("solver.window must be at least 1"));
+    assert!(message(solver().threads(0)).contains("cannot start 0 threads"));
+}
+
+/// Starts itself on four MPI ranks, which then solve as two pairs.
+#[cfg(feature = "mpi")]
+#[test]
+fn solves_twice_on_the_callers_communicator() {
+    use atmgrit::mpi::topology::{Color, Communicator};
+
+    if atmgrit_comm::Launcher::detect().is_none() {
+        let output = std::process::Command::new("mpirun")
+            .envs([
+                ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
+                ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+                ("MPIEXEC_TIMEOUT", "120"),
+            ])
+            .args(["--oversubscribe", "-n", "4"])
+            .arg(std::env::current_exe().unwrap())
+            .args(["--exact", "solves_twice_on_the_callers_communicator"])
+            .output()
+            .expect("mpirun: run ci/setup");
+        assert!(output.status.success(), "{output:?}");
+        assert_eq!(
+            String::from_utf8_lossy(&output.stdout)
+                .matches("1 passed")
+                .count(),
+            4
+        );
+        return;
+    }
+    let universe = atmgrit::mpi::initialize().unwrap();
+    let world = universe.world();
+    let pair = world
+        .split_by_color(Color::with_value(world.rank() % 2))
+        .unwrap();
+    for rate in [-1.0, -2.0] {
+        let rate = rate * f64::from(1 + world.rank() % 2);
+        let decay = |_| Ok(Decay { rate, ..DECAY });
+        let (ours, alone) = (
+            solver().solve_on_mpi(&pair, decay).unwrap(),
+            solver().threads(1).solve(decay).unwrap(),
+        );
+        assert_eq!(ours.outcome().history, alone.outcome().history);
+        assert_eq!(ours.last(), alone.last().filter(|_| pair.rank() == 1));
+    }
+}

@@ -1,0 +1,10 @@
+//! The solver against its definition, on random hierarchies and any number of ranks.
+
+mod cases;
+mod definition;
+mod failures;
+mod model;
+mod properties;
+mod resume;
+mod stopping;
+mod work;
