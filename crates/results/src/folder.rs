@@ -94,6 +94,11 @@ impl Folder {
         &self.path
     }
 
+    /// Whether it holds a run's committed results.
+    pub fn has_results(&self) -> bool {
+        self.path.join(names::SUMMARY).exists()
+    }
+
     /// Where this run's checkpoints belong.
     pub fn checkpoints(&self) -> PathBuf {
         self.path.join(names::CHECKPOINTS)

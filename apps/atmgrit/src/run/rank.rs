@@ -99,14 +99,20 @@ pub(super) fn run(
             summary::summarise(place, &job, rank.integrator(0).shape(), outcome, &table);
         summary.seconds.start = (started - process.began).as_secs_f64();
         summary.seconds.output = (started.elapsed().as_secs_f64() - outcome.total_seconds).max(0.0);
-        folder.commit(&summary)?;
+        // A run that was cut off before it had any state must not replace results that have one.
+        let whereabouts = if !solution.is_whole() && folder.has_results() {
+            "The earlier results are still in"
+        } else {
+            folder.commit(&summary)?;
+            "Results are in"
+        };
         summary::print(
             process.options.json,
             place,
             &summary,
             outcome,
             &table,
-            folder.path(),
+            format!("{whereabouts} {}", folder.path().display()),
         )
     });
     agree(world, published.unwrap_or(Ok(())))?;

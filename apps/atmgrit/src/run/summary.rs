@@ -1,7 +1,5 @@
 //! The summary of a run, for `summary.json` and for people.
 
-use std::path::Path;
-
 use atmgrit_cycles::{Outcome, Stop, Stopped};
 use atmgrit_results::{Level, Summary};
 use atmgrit_timing::{Table, format_seconds};
@@ -149,11 +147,11 @@ pub(super) fn print(
     summary: &Summary,
     outcome: &Outcome,
     table: &Table,
-    folder: &Path,
+    whereabouts: String,
 ) -> Result<(), Failure> {
     let mut lines = vec![verdict(summary, outcome)];
     lines.extend(comparison(place, summary, outcome));
-    lines.push(format!("Results are in {}", folder.display()));
+    lines.push(whereabouts);
     let text = format!("\n{}\n\n{}", table.to_string().trim_end(), lines.join("\n"));
     if !json {
         return print::out(text + "\n");
