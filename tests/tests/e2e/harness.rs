@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
-use std::io::{Read, Seek};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -105,6 +105,7 @@ impl Sandbox {
         // Shared memory is all that one machine needs, and probing for networks takes a while.
         command
             .envs([("OMPI_MCA_pml", "ob1"), ("OMPI_MCA_btl", "self,vader")])
+            .env("OMPI_MCA_btl_vader_backing_directory", &session)
             .env("OMPI_MCA_orte_tmpdir_base", session);
         command
             .args([
@@ -216,7 +217,28 @@ pub fn finish(command: &mut Command) -> Ended {
     start(command).wait(TIME_LIMIT)
 }
 
+#[track_caller]
+pub fn wait_until(mut has_happened: impl FnMut() -> bool) {
+    let began = Instant::now();
+    while !has_happened() {
+        assert!(began.elapsed() < TIME_LIMIT, "it never happened");
+        std::thread::sleep(Duration::from_millis(1));
+    }
+}
+
+/// Without moving the position, which the command shares.
+fn text(file: &File) -> String {
+    let mut bytes = vec![0; file.metadata().unwrap().len() as usize];
+    file.read_exact_at(&mut bytes, 0).unwrap();
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
 impl Running {
+    /// Standard error so far.
+    pub fn stderr(&self) -> String {
+        text(&self.output[1])
+    }
+
     pub fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
@@ -231,13 +253,7 @@ impl Running {
 
     pub fn wait(mut self, limit: Duration) -> Ended {
         let status = self.status_within(limit);
-        let [stdout, stderr] = self.output.each_ref().map(|mut file| {
-            let mut bytes = Vec::new();
-            file.rewind()
-                .and_then(|()| file.read_to_end(&mut bytes))
-                .unwrap();
-            String::from_utf8_lossy(&bytes).into_owned()
-        });
+        let [stdout, stderr] = self.output.each_ref().map(text);
         let status = status.unwrap_or_else(|| panic!("still running after {limit:?}:\n{stderr}"));
         Ended {
             code: status.code(),
