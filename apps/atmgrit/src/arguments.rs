@@ -25,6 +25,8 @@ pub struct Arguments {
 pub enum Command {
     /// Solve a run file or an example. Under an MPI launcher the ranks are MPI's, otherwise threads.
     Run(RunOptions),
+    /// Estimate iterations and wall time on N ranks, and find the fastest hierarchy and window.
+    Plan(crate::plan::Options),
     /// List the plugins and examples, or the keys of one plugin.
     List {
         /// A plugin's name or path.

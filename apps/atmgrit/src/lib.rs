@@ -11,6 +11,7 @@ mod examples;
 mod failure;
 mod job;
 mod list;
+mod plan;
 mod plugins;
 mod print;
 mod run;
@@ -36,6 +37,7 @@ pub fn main() -> ExitCode {
         |collector| {
             match arguments.command {
                 Command::Run(options) => return run::run(&options, &collector),
+                Command::Plan(options) => plan::plan(&options),
                 Command::List { plugin } => list::list(plugin.as_deref()),
                 Command::Init {
                     example,

@@ -31,6 +31,7 @@ mod launch;
 mod solution;
 mod solver;
 
+pub use atmgrit_analysis::theory;
 #[cfg(feature = "mpi")]
 pub use atmgrit_comm::mpi::rsmpi as mpi;
 pub use atmgrit_cycles::{

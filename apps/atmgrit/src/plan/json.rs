@@ -1,0 +1,70 @@
+//! A plan as JSON.
+
+use atmgrit_analysis::{BreakEven, Estimate};
+use atmgrit_cycles::Cycle;
+use atmgrit_grid::Coarsening;
+use serde_json::{Value, json};
+
+use super::{Findings, Taken};
+
+pub(super) fn plan(findings: &Findings) -> Value {
+    let Findings {
+        options,
+        plan,
+        probe,
+        taken,
+        ..
+    } = *findings;
+    let candidate = |estimate| candidate(findings, estimate);
+    let (pays_from, tried) = match plan.break_even {
+        BreakEven::At(ranks) => (Some(ranks), None),
+        BreakEven::Never => (None, None),
+        BreakEven::NotUpTo(ranks) => (None, Some(ranks)),
+    };
+    json!({
+        "format": 1,
+        "problem": findings.job.problem.name(),
+        "ranks": options.ranks,
+        "latency": options.latency,
+        "bandwidth": options.bandwidth,
+        "sequential_seconds": plan.sequential_seconds,
+        "as_written": candidate(&plan.as_written),
+        "candidates": plan.candidates.iter().map(candidate).collect::<Value>(),
+        "exhaustive": plan.exhaustive,
+        "break_even_ranks": pays_from,
+        "break_even_tried_up_to": tried,
+        "measured": {
+            "step_seconds": findings.step_seconds(),
+            "by": if taken == Taken::Nothing { "probe" } else { "earlier run" },
+            "convergence": taken == Taken::TimingsAndConvergence,
+        },
+        "probe": { "steps": probe.steps(), "seconds": probe.seconds(), "scheme": probe.scheme() },
+    })
+}
+
+fn candidate(findings: &Findings, estimate: &Estimate) -> Value {
+    let Estimate {
+        hierarchy, method, ..
+    } = estimate;
+    let sweeps = (0..hierarchy.coarsest()).map(|level| method.cf_sweeps.on(level));
+    let coarsening = hierarchy.coarsening().iter().map(|entry| match entry {
+        Coarsening::Factor(factor) => json!(factor),
+        Coarsening::Keep(keep) => json!(keep),
+        _ => Value::Null,
+    });
+    json!({
+        "coarsening": coarsening.collect::<Value>(),
+        "window": method.window,
+        "window_block": method.block(hierarchy, findings.options.ranks),
+        "cycle": if method.cycle == Cycle::F { "F" } else { "V" },
+        "cf_sweeps": sweeps.collect::<Value>(),
+        "ranks": estimate.ranks,
+        "converges": estimate.converges,
+        "iterations": estimate.iterations,
+        "seconds": estimate.seconds,
+        "speedup": findings.plan.sequential_seconds / estimate.seconds,
+        "bytes_per_rank": estimate.bytes,
+        "crossing_iterations": estimate.crossing,
+        "two_level_bound": estimate.bound,
+    })
+}
