@@ -32,6 +32,10 @@ pub enum Command {
         /// A plugin's name or path.
         plugin: Option<String>,
     },
+    /// Write a small working plugin, to put your own time step into.
+    New(crate::new::Options),
+    /// Test a run file's plugin for what time parallelism needs of it.
+    Check(Input),
     /// Write an example's run file, to edit.
     Init {
         /// A name from `atmgrit list`.

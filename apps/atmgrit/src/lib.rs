@@ -7,10 +7,12 @@
 //! ```
 
 mod arguments;
+mod check;
 mod examples;
 mod failure;
 mod job;
 mod list;
+mod new;
 mod plan;
 mod plugins;
 mod print;
@@ -39,6 +41,8 @@ pub fn main() -> ExitCode {
                 Command::Run(options) => return run::run(&options, &collector),
                 Command::Plan(options) => plan::plan(&options),
                 Command::List { plugin } => list::list(plugin.as_deref()),
+                Command::New(options) => new::new(&options),
+                Command::Check(input) => check::check(&input),
                 Command::Init {
                     example,
                     file,

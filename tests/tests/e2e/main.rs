@@ -1,7 +1,10 @@
 //! End-to-end tests, through the command and `mpirun`. Those that need MPI or PETSc are built with
 //! the feature of that name.
 
+mod check;
 mod command;
 mod harness;
 mod reference;
 mod resume;
+mod templates;
+mod tutorial;
