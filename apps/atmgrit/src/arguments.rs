@@ -46,6 +46,8 @@ pub enum Command {
         #[arg(long)]
         force: bool,
     },
+    /// Draw output folders as one self-contained HTML page.
+    Report(crate::report::ReportOptions),
     /// Print a completion script for a shell.
     Completions { shell: clap_complete::Shell },
 }

@@ -16,6 +16,7 @@ mod new;
 mod plan;
 mod plugins;
 mod print;
+mod report;
 mod run;
 mod version;
 
@@ -43,6 +44,7 @@ pub fn main() -> ExitCode {
                 Command::List { plugin } => list::list(plugin.as_deref()),
                 Command::New(options) => new::new(&options),
                 Command::Check(input) => check::check(&input),
+                Command::Report(options) => report::report(&options),
                 Command::Init {
                     example,
                     file,

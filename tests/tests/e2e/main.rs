@@ -5,6 +5,8 @@ mod check;
 mod command;
 mod harness;
 mod reference;
+mod report;
 mod resume;
 mod templates;
+mod trace;
 mod tutorial;
