@@ -2,6 +2,7 @@
 
 use atmgrit_plugin::{Registry, Table};
 
+use crate::crash;
 use crate::failure::Failure;
 
 static BUNDLED: &[&Table] = &[
@@ -13,6 +14,7 @@ static BUNDLED: &[&Table] = &[
 
 /// Runs `work` with the plugins, and shuts them down after it. No instance may outlive `work`.
 pub fn with<T>(work: impl FnOnce(&mut Registry) -> Result<T, Failure>) -> Result<T, Failure> {
+    let _crashes = crash::Guard::new();
     let mut registry = Registry::new(BUNDLED)?;
     let outcome = work(&mut registry);
     registry.shut_down();

@@ -3,6 +3,7 @@
 
 mod check;
 mod command;
+mod failures;
 mod harness;
 mod reference;
 mod report;

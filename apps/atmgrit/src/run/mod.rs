@@ -87,7 +87,9 @@ impl Process<'_> {
             (false, true) => Existing::Replace,
             (false, false) => Existing::Refuse,
         };
-        Ok(Folder::claim(comm, &path, existing)?.into())
+        let folder = Folder::claim(comm, &path, existing)?.into();
+        crate::crash::tidy(&folder);
+        Ok(folder)
     }
 }
 

@@ -1,11 +1,9 @@
 //! Progress on standard error: a bar on a terminal, and otherwise a line for each iteration.
 
 use std::io::{IsTerminal, Write, stderr};
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use atmgrit_cycles::{Error, Iteration, Observer, Stop};
-use atmgrit_results::Folder;
 use atmgrit_runfile::Run;
 use atmgrit_timing::format_seconds;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -31,7 +29,7 @@ pub(super) struct Progress<'a> {
 }
 
 impl<'a> Progress<'a> {
-    pub fn new(process: &Process, place: Place, run: &'a Run, folder: &Arc<Folder>) -> Self {
+    pub fn new(process: &Process, place: Place, run: &'a Run) -> Self {
         let bar =
             (place.world.rank() == 0 && stderr().is_terminal() && !print::logs_json()).then(|| {
                 let style = ProgressStyle::with_template("{elapsed_precise} {bar:32} {msg}")
@@ -46,10 +44,7 @@ impl<'a> Progress<'a> {
                     .log_through(move |line| drop(shared.suspend(|| stderr().write_all(line))));
                 bar
             });
-        let (began, watchdog) = (
-            Instant::now(),
-            Watchdog::new(folder.clone(), place.world.rank()),
-        );
+        let (began, watchdog) = (Instant::now(), Watchdog::default());
         Self {
             run,
             bar,

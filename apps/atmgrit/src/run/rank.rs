@@ -1,6 +1,5 @@
 //! What each rank of a run does, on threads and on MPI alike.
 
-use std::sync::Arc;
 use std::time::Instant;
 
 use atmgrit_checkpoint::{Checkpoint, Checkpoints, Share, Writer, stored_settings};
@@ -33,7 +32,7 @@ pub(super) fn run(
     process: &Process,
     place: Place,
     mut job: Job,
-    folder: &Arc<Folder>,
+    folder: &Folder,
 ) -> Result<u8, Failure> {
     let Place {
         world, time, space, ..
@@ -59,7 +58,7 @@ pub(super) fn run(
     })?;
     forecast::announce(place, &job, &rank)?;
 
-    let mut progress = Progress::new(process, place, run, folder);
+    let mut progress = Progress::new(process, place, run);
     if place.is_mpi || world.rank() == 0 {
         if place.is_mpi {
             barrier(world)?;

@@ -1,0 +1,173 @@
+//! Ends the process with one message and exit code 1 when a plugin crashes or calls `exit`.
+//!
+//! A signal handler may neither allocate nor lock, so it only notes what happened and where. A
+//! thread that has waited for that note tells the user and tidies up.
+#![allow(unsafe_code)]
+
+use std::fs::{File, TryLockError};
+use std::os::unix::process::parent_id;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
+use std::sync::{Arc, Once, OnceLock, Weak};
+use std::time::Duration;
+use std::{mem, process, ptr, thread};
+
+use atmgrit_comm::Launcher;
+use atmgrit_cycles::Position;
+use atmgrit_results::Folder;
+use libc::c_int;
+
+use crate::failure::{FAILED, Failure};
+use crate::print;
+
+const SIGNALS: [(c_int, &str); 5] = [
+    (
+        libc::SIGSEGV,
+        "SIGSEGV (a bad memory access, or a stack overflow)",
+    ),
+    (libc::SIGBUS, "SIGBUS (a bad memory access)"),
+    (libc::SIGFPE, "SIGFPE (an arithmetic fault)"),
+    (libc::SIGILL, "SIGILL (an illegal instruction)"),
+    (libc::SIGABRT, "SIGABRT (an abort, or a failed assertion)"),
+];
+const EXIT: &str = "a call of exit or STOP. A plugin must return an error instead";
+/// Once a rank has exited, Open MPI takes up to two seconds to kill the others.
+const LAUNCHER_DELAY: Duration = Duration::from_millis(2500);
+/// How long a crashed thread waits for the reporter, which may need a lock that it holds.
+const PATIENCE: Duration = Duration::from_secs(7);
+
+/// The first crash's cause and place.
+static CRASH: OnceLock<(&str, Option<Position>)> = OnceLock::new();
+static FOLDER: OnceLock<Weak<Folder>> = OnceLock::new();
+/// The process in which plugins are at work, else 0. A forked process is not ours to report.
+static GUARDED: AtomicU32 = AtomicU32::new(0);
+static TOLD: AtomicBool = AtomicBool::new(false);
+
+/// While it lives, crashes are reported.
+pub struct Guard(());
+
+impl Guard {
+    /// Call it after MPI has started, to replace its handlers, and before a plugin is loaded, which
+    /// may need handlers of its own.
+    pub fn new() -> Self {
+        static INSTALL: Once = Once::new();
+        // Without the thread, crashes end the process as they usually do.
+        INSTALL.call_once(|| drop(thread::Builder::new().spawn(report).map(|_| install())));
+        GUARDED.store(process::id(), SeqCst);
+        Self(())
+    }
+}
+
+impl Drop for Guard {
+    fn drop(&mut self) {
+        GUARDED.store(0, SeqCst);
+    }
+}
+
+/// Has [`end`] remove what is staged in `folder`.
+pub fn tidy(folder: &Arc<Folder>) {
+    FOLDER.get_or_init(|| Arc::downgrade(folder));
+}
+
+/// The least time that [`await_turn`] takes.
+pub fn turn_delay() -> Duration {
+    match Launcher::detect() {
+        Some(launcher) if launcher.size > 1 => LAUNCHER_DELAY,
+        _ => Duration::ZERO,
+    }
+}
+
+/// Lets one rank on each machine speak for all that fail at once and cannot talk to each other: the
+/// one that locks their common parent. It waits long enough to have been killed if another has
+/// already spoken and exited. Keep the result until the process ends.
+pub fn await_turn() -> Option<File> {
+    let delay = Some(turn_delay()).filter(|delay| !delay.is_zero())?;
+    let parent = File::open(format!("/proc/{}", parent_id())).ok();
+    if let Some(Err(TryLockError::WouldBlock)) = parent.as_ref().map(File::try_lock) {
+        TOLD.store(true, SeqCst);
+        thread::sleep(PATIENCE);
+    }
+    thread::sleep(delay);
+    parent
+}
+
+/// Reports `failure` and exits, whatever the other threads are doing. A launcher then ends the
+/// other ranks.
+pub fn end(failure: &Failure) -> ! {
+    static ENDING: Once = Once::new();
+    ENDING.call_once(|| {
+        print::failure(failure);
+        TOLD.store(true, SeqCst);
+        if let Some(folder) = FOLDER.get().and_then(Weak::upgrade) {
+            folder.discard();
+        }
+    });
+    exit(failure.code)
+}
+
+fn report() {
+    let &(cause, position) = CRASH.wait();
+    let place = match (position, Launcher::detect()) {
+        (Some(position), _) => format!(" on {position}"),
+        (None, Some(launcher)) => format!(" on rank {}", launcher.rank),
+        (None, None) => String::new(),
+    };
+    let _turn = await_turn();
+    end(&Failure::failed(format!(
+        "a crash{place}: {cause}. To find the line in the plugin, run the command in a debugger."
+    )));
+}
+
+fn install() {
+    // SAFETY: a zeroed `sigaction` is valid, and the handlers do only what a signal handler may.
+    unsafe {
+        let mut action: libc::sigaction = mem::zeroed();
+        action.sa_sigaction = on_signal as *const () as libc::sighandler_t;
+        // Rust gives each thread a spare stack, so that an overflow can be handled.
+        action.sa_flags = libc::SA_ONSTACK;
+        for (signal, _) in SIGNALS {
+            libc::sigaction(signal, &action, ptr::null_mut());
+        }
+        libc::atexit(on_exit);
+    }
+}
+
+fn is_guarded() -> bool {
+    GUARDED.load(SeqCst) == process::id()
+}
+
+extern "C" fn on_signal(signal: c_int) {
+    match SIGNALS.iter().find(|(known, _)| *known == signal) {
+        Some((_, cause)) if is_guarded() => crashed(cause),
+        // SAFETY: both calls are allowed in a handler. The signal comes again once it returns.
+        _ => unsafe {
+            libc::signal(signal, libc::SIG_DFL);
+            libc::raise(signal);
+        },
+    }
+}
+
+/// Otherwise a Fortran `STOP` would end the run with exit code 0, and without results.
+extern "C" fn on_exit() {
+    if is_guarded() {
+        // SAFETY: null means all streams. The plugin has probably just printed its reason.
+        unsafe { libc::fflush(ptr::null_mut()) };
+        crashed(EXIT);
+    }
+}
+
+fn crashed(cause: &'static str) -> ! {
+    let _ = CRASH.set((cause, Position::current()));
+    thread::sleep(PATIENCE);
+    if !TOLD.swap(true, SeqCst) {
+        for text in ["error: a crash: ", cause, "\n"] {
+            // SAFETY: the pointer and the length describe `text`.
+            unsafe { libc::write(libc::STDERR_FILENO, text.as_ptr().cast(), text.len()) };
+        }
+    }
+    exit(FAILED)
+}
+
+fn exit(code: u8) -> ! {
+    // SAFETY: no memory is involved. Exit handlers must not run while other threads still work.
+    unsafe { libc::_exit(code.into()) }
+}
