@@ -42,8 +42,11 @@ impl Job {
             .parent()
             .filter(|folder| !folder.as_os_str().is_empty())
             .unwrap_or(Path::new("."));
+        // A library that is not where its path leads may still be on the search path.
+        let found = plugin.path.as_deref().filter(|path| path.exists());
+        let source = found.and_then(Path::to_str).unwrap_or(&plugin.plugin);
         let problem = registry
-            .resolve(&plugin.plugin, plugin.name.as_deref(), folder)
+            .resolve(source, plugin.name.as_deref(), folder)
             .map_err(|error| file.refuse(&format!("problem.{}", error.key()), &error))?;
         let mut run = file.resolve(&problem.keys())?;
         run.resolve_plugin(problem.name(), problem.library());

@@ -19,8 +19,8 @@ const KEPT: usize = 10;
 const BREAK_EVEN_RANKS: usize = 4096;
 /// A candidate with more tasks in an iteration takes too long to play.
 const MOST_TASKS: usize = 3_000_000;
-const SEARCH: Duration = Duration::from_millis(2500);
-const BREAK_EVEN_SEARCH: Duration = Duration::from_millis(2000);
+const SEARCH: Duration = Duration::from_millis(3000);
+const BREAK_EVEN_SEARCH: Duration = Duration::from_millis(1500);
 
 /// From how many ranks time parallelism is faster than time stepping.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -155,6 +155,8 @@ struct Open {
     method: Method,
     work: (f64, f64),
     least_seconds: f64,
+    /// A guess at its time, so that a search which is cut short has seen the best.
+    likely_seconds: f64,
     /// The same hierarchy with ever shorter windows, to be opened once this one is judged.
     shorter: Option<Vec<Method>>,
 }
@@ -174,7 +176,12 @@ impl Search<'_> {
             self.network,
         );
         let work = playback.own_work();
+        let likely_seconds = match method.window {
+            Some(_) => work.0 + (least_iterations + 3) as f64 * work.1,
+            None => work.0 + 3.0 * work.1 + playback.march_seconds(),
+        };
         Open {
+            likely_seconds,
             least_seconds: work.0 + least_iterations as f64 * work.1,
             shorter: None,
             hierarchy,
@@ -201,7 +208,7 @@ impl Search<'_> {
         let mut open: Vec<Open> = shapes.into_iter().map(with_windows).collect();
         loop {
             open.retain(|it| it.least_seconds < ceiling);
-            open.sort_by(|one, other| other.least_seconds.total_cmp(&one.least_seconds));
+            open.sort_by(|one, other| other.likely_seconds.total_cmp(&one.likely_seconds));
             let Some(next) = open.pop() else {
                 return (found, true);
             };

@@ -137,6 +137,15 @@ impl<'a> Playback<'a> {
         )
     }
 
+    /// About the time of one march through the whole coarsest level.
+    pub(crate) fn march_seconds(&self) -> f64 {
+        let level = self.hierarchy.coarsest();
+        let intervals = self.hierarchy.points(level) - 1;
+        let steps = (intervals * self.method.substeps(level)) as f64;
+        steps * self.step_seconds(self.active / 2)[level]
+            + intervals.min(self.active) as f64 * self.network.latency
+    }
+
     /// About how many tasks all ranks have in an iteration.
     pub(crate) fn tasks(&self) -> usize {
         self.active * self.schedule(self.active / 2).iteration().len()

@@ -5,6 +5,8 @@ mod check;
 mod command;
 mod failures;
 mod harness;
+mod input;
+mod plan;
 mod reference;
 mod report;
 mod resume;

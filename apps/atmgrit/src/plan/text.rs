@@ -161,7 +161,7 @@ fn verdicts(findings: &Findings) -> Vec<String> {
     if written.crossing > 1 && written.hierarchy.levels() > 1 {
         let crossing = written.crossing;
         lines.push(format!(
-            "As written, information crosses the coarsest grid in {crossing} iterations."
+            "As written, information crosses the grid in {crossing} iterations; fewer suffice only if it decays on the way."
         ));
     }
     if let Some(bound) = written.bound.filter(|&bound| bound < 1.0) {

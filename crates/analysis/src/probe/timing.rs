@@ -14,6 +14,8 @@ use crate::curve::Curve;
 
 /// A timing needs no more than this, and a clock's resolution no longer matters.
 const ENOUGH_SECONDS: f64 = 0.02;
+/// The length of one timed run of steps.
+const RUN_SECONDS: f64 = 1e-3;
 
 pub(super) fn costs(
     stepper: &mut Stepper,
@@ -73,7 +75,7 @@ pub(super) fn costs(
         levels.push(LevelCost {
             size,
             dt,
-            step: Curve(step),
+            step: without_noise(step),
             pass: time_pass(&states[0].1),
         });
     }
@@ -164,16 +166,14 @@ fn time_run(
     single: f64,
     most: usize,
 ) -> Result<f64, Error> {
-    let wanted = (ENOUGH_SECONDS / 3.0 / single.max(1e-9)) as usize;
+    // Many short runs rather than a long one: few of them then meet an interruption.
+    let wanted = (RUN_SECONDS / single.max(1e-9)) as usize;
     let count = wanted.clamp(4, 256).min(most);
     if count < 2 {
         return Ok(single);
     }
-    let repeats = if single > ENOUGH_SECONDS / 2.0 {
-        1
-    } else {
-        (most / count).min(3)
-    };
+    let repeats = (ENOUGH_SECONDS / (count as f64 * single)) as usize;
+    let repeats = repeats.min(most / count).clamp(1, 7);
     let mut times = Vec::new();
     for _ in 0..repeats {
         if stepper.advance(Stretch { count, ..step }, state)?.is_some() {
@@ -187,8 +187,21 @@ fn time_run(
     // One call is in both times. Noise must not be taken for a call that costs nearly all.
     Ok(match run / count < 0.8 * single {
         true => ((run - single) / (count - 1.0)).max(run / count / 4.0),
+        false if repeats < 3 => single.min(run / count),
         false => run / count,
     })
+}
+
+/// Where most places agree closely, the others' small differences are noise, which a playback would
+/// take for an imbalance between ranks.
+fn without_noise(mut timings: Vec<(f64, f64)>) -> Curve {
+    let usual = median(&mut timings.iter().map(|it| it.1).collect::<Vec<_>>());
+    let off = |seconds: f64| (seconds / usual - 1.0).abs();
+    if median(&mut timings.iter().map(|it| off(it.1)).collect::<Vec<_>>()) < 0.01 {
+        let near = timings.iter_mut().filter(|it| off(it.1) < 0.25);
+        near.for_each(|(_, seconds)| *seconds = usual);
+    }
+    Curve(timings)
 }
 
 fn time_pass(state: &[f64]) -> f64 {

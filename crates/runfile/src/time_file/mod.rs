@@ -57,7 +57,7 @@ pub(crate) fn parse(name: &str, text: &str, column: &Column) -> Result<Vec<f64>,
         && width.is_none_or(|width| width == 1)
         && index.is_none_or(|index| index == 0)
         && data.clone().all(|row| is_numeric(row.text.trim()));
-    if lone && (header.is_some() || !has_increasing_column(data.clone())) {
+    if lone && (header.is_some() || !could_be_cells(data.clone())) {
         return as_columns(Separator::None);
     }
     as_columns(separator)
@@ -92,17 +92,15 @@ fn separator(top: &[Row]) -> Separator {
     cells::separator(&data)
 }
 
-/// Whether rows such as `0,5` also make sense as two columns, one of which holds times.
-fn has_increasing_column<'a>(data: impl Iterator<Item = Row<'a>> + Clone) -> bool {
-    (0..2).any(|index| {
-        let mut last = f64::NEG_INFINITY;
-        data.clone()
-            .all(|row| match row.cells(Separator::Mark(','))[..] {
-                [left, right] => number([left, right][index])
-                    .is_some_and(|value| std::mem::replace(&mut last, value) < value),
-                _ => false,
-            })
-    })
+/// Whether rows such as `0,5` also make sense with the comma as a separator: as two columns, one of
+/// which holds times, or as a list that goes on from line to line.
+fn could_be_cells<'a>(data: impl Iterator<Item = Row<'a>> + Clone) -> bool {
+    let rows = data.map(|row| row.cells(Separator::Mark(',')));
+    let increasing =
+        |cells: &mut dyn Iterator<Item = &str>| cells.map(number).is_sorted_by(|a, b| a < b);
+    let column = |index: usize| increasing(&mut rows.clone().map(|cells| cells[index]));
+    let two_columns = rows.clone().all(|cells| cells.len() == 2);
+    (two_columns && (column(0) || column(1))) || increasing(&mut rows.clone().flatten())
 }
 
 struct TimeFile<'a> {
@@ -234,7 +232,11 @@ impl TimeFile<'_> {
     fn not_a_number(&self, line: usize, cell: &str) -> Error {
         let cause = match cell {
             "" => "the time is missing".into(),
-            _ => format!("`{}` is not a finite number such as 1250.5", shown(cell)),
+            _ if cell.contains(char::is_numeric) => format!(
+                "`{}` is not a plain number. Write it like 1250.5, without words or grouped digits",
+                shown(cell)
+            ),
+            _ => format!("`{}` is not a finite number", shown(cell)),
         };
         self.refuse(line, cause)
     }

@@ -76,6 +76,7 @@ fn nothing_that_could_be_a_time_is_passed_over() {
         ("0\n1\ntime\n2\n3", 3, "`time`"),
         ("1,0.1\n2,0.2\n3,0.4", 1, "ambiguous"),
         ("0,5\n1,5\n2,5", 1, "ambiguous"),
+        ("0,1\n2,3\n4", 1, "ambiguous"),
         ("t,time\n0,1\n1,2", 2, "ambiguous"),
         ("0 s\n1 min\n2 h", 1, "ambiguous"),
         ("time\n500\n1,000\n1,500", 3, "ambiguous"),

@@ -1,0 +1,115 @@
+//! `atmgrit plan`. Its times are held against the clock by `ci/bench plan`, not here.
+
+use serde_json::Value;
+
+use crate::harness::{Ranks, Sandbox, data, finish};
+
+fn plan(sandbox: &Sandbox, file: &str, arguments: &[&str]) -> Value {
+    let mut command = sandbox.atmgrit(&["plan", file, "--json"]);
+    serde_json::from_str(&finish(command.args(arguments)).expect(0).stdout).unwrap()
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
+#[test]
+fn the_small_references_are_estimated_within_two_iterations_for_fewer_steps_than_a_solve() {
+    let sandbox = Sandbox::new();
+    let expected = std::fs::read(data("reference/small/expected.json")).unwrap();
+    let expected: Value = serde_json::from_slice(&expected).unwrap();
+    for name in expected.as_object().unwrap().keys() {
+        let file = data(&format!("reference/small/{name}.toml"));
+        let plan = plan(
+            &sandbox,
+            file.to_str().unwrap(),
+            &["--ranks=2", "--probe-seconds=1e3"],
+        );
+        let solved = sandbox.solve(&file, Ranks::Threads(1), &[]).summary;
+        let counts = [&plan["as_written"], &solved].map(|it| number(&it["iterations"]));
+        assert!((counts[0] - counts[1]).abs() <= 2.0, "{name}: {counts:?}");
+        let levels = solved["levels"].as_array().unwrap().iter();
+        let steps: f64 = levels.map(|level| number(&level["steps"])).sum();
+        assert!(number(&plan["probe"]["steps"]) < steps, "{name}");
+    }
+}
+
+#[test]
+fn the_best_candidate_is_written_and_runs_as_planned() {
+    let sandbox = Sandbox::new();
+    let arguments = [
+        "--ranks=32",
+        "--set=problem.step_seconds=1e-3",
+        "--write=best.toml",
+    ];
+    let plan = plan(&sandbox, "delay", &arguments);
+    let candidates = plan["candidates"].as_array().unwrap();
+    assert!(
+        candidates.is_sorted_by(|one, other| number(&one["seconds"]) <= number(&other["seconds"]))
+    );
+    assert!(number(&candidates[0]["seconds"]) <= number(&plan["as_written"]["seconds"]));
+    assert!(number(&candidates[0]["seconds"]) < number(&plan["sequential_seconds"]));
+    assert!(number(&plan["break_even_ranks"]) <= 32.0);
+
+    let solved = sandbox
+        .solve("best.toml", Ranks::Threads(1), &["problem.step_seconds=0"])
+        .summary;
+    let levels = candidates[0]["coarsening"].as_array().unwrap().len() + 1;
+    assert_eq!(solved["levels"].as_array().unwrap().len(), levels);
+    assert!((number(&solved["iterations"]) - number(&candidates[0]["iterations"])).abs() <= 1.0);
+    finish(sandbox.atmgrit(&["plan", "delay"]).args(arguments))
+        .expect(2)
+        .saying(&["--force"]);
+}
+
+#[test]
+fn the_table_says_what_was_measured_and_when_parallelism_never_pays() {
+    let sandbox = Sandbox::new();
+    let mut command = sandbox.atmgrit(&["plan", "dahlquist", "--ranks=8", "--latency=10"]);
+    let text = finish(&mut command).expect(0).stdout;
+    for part in [
+        "speed-up",
+        "as written",
+        "Fastest: plain time stepping",
+        "never pays",
+        "Measured",
+        "Estimated",
+    ] {
+        assert!(text.contains(part), "no {part:?} in:\n{text}");
+    }
+}
+
+#[test]
+fn an_earlier_run_gives_its_timings_and_its_iterations() {
+    let sandbox = Sandbox::new();
+    // The probe alone is two iterations short on this one.
+    let file = data("reference/small/heat-space-coarsening.toml");
+    let earlier = sandbox.solve(&file, Ranks::Threads(1), &[]);
+    let (file, folder) = (file.to_str().unwrap(), earlier.folder.to_str().unwrap());
+    let plan = plan(&sandbox, file, &["--ranks=4", "--from", folder]);
+    assert_eq!(
+        plan["as_written"]["iterations"],
+        earlier.summary["iterations"]
+    );
+    assert_eq!(plan["measured"]["by"], "earlier run");
+
+    let mut other = sandbox.atmgrit(&["plan", file, "--ranks=4", "--from", folder]);
+    finish(other.arg("--set=problem.length=1"))
+        .expect(2)
+        .saying(&["problem.length"]);
+}
+
+#[test]
+fn bad_options_are_refused() {
+    let sandbox = Sandbox::new();
+    for (option, cause) in [
+        ("--latency=nan", "seconds"),
+        ("--bandwidth=0", "bytes a second"),
+        ("--from=nowhere", "nowhere"),
+        ("--write=nowhere/best.toml", "does not exist"),
+    ] {
+        let mut command = sandbox.atmgrit(&["plan", "dahlquist", "--ranks=2", option]);
+        finish(&mut command).expect(2).saying(&[cause]);
+    }
+    finish(&mut sandbox.atmgrit(&["plan", "dahlquist", "--ranks=0"])).expect(2);
+}
