@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::{Recording, WAIT};
 
 /// The order of a cycle. Other phases follow, by name.
-const ORDER: [&str; 8] = [
+const ORDER: [&str; 9] = [
+    "guess",
     "stepping",
     "f-relax",
     "c-relax",

@@ -121,7 +121,7 @@ fn markup_in_a_name_is_text_to_chromium() {
         "solution",
     ] {
         assert!(
-            document.contains(&format!("<section id=\"{section}\">")),
+            document.contains(&format!("<section id=\"{section}\"")),
             "no {section}"
         );
     }

@@ -9,7 +9,7 @@ pub(crate) const WIDTH: f64 = 560.0;
 pub(crate) const INK: &str = "#1f2933";
 pub(crate) const FAINT_INK: &str = "#5f6b7a";
 /// No font is at hand to measure with, so legends assume a wide one.
-const LETTER: f64 = 7.0;
+const LETTER: f64 = 6.4;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Rect {
@@ -86,7 +86,7 @@ impl Figure {
         let mut x = self.width;
         for (label, sample) in entries {
             let label = shorten(&label, 64);
-            let width = 36.0 + LETTER * label.chars().count() as f64;
+            let width = 32.0 + LETTER * label.chars().count() as f64;
             if x + width > self.width {
                 x = 16.0;
                 self.height += 18.0;

@@ -8,7 +8,7 @@ use super::timeline::colour;
 use crate::text::{count, counted, shorten};
 
 const ROW: f64 = 26.0;
-const MAX_WINDOWS: usize = 24;
+const MAX_WINDOWS: usize = 40;
 /// More points or ranks than this could not be told apart across the figure.
 const MAX_POINTS: usize = 160;
 const MAX_RANKS: usize = 64;
@@ -25,7 +25,7 @@ pub(crate) fn hierarchy(
 ) -> Figure {
     let marches = marches(hierarchy, windows);
     let levels = hierarchy.levels();
-    let pitch = (96.0 / marches.shown.len().max(1) as f64).min(9.0);
+    let pitch = (140.0 / marches.shown.len().max(1) as f64).min(9.0);
     let below = if levels > 1 {
         (pitch * marches.shown.len() as f64 + 10.0).max(ROW)
     } else {

@@ -54,13 +54,13 @@ pub fn html(runs: &[Run]) -> Result<String, Error> {
         section(
             "phases",
             "Time by level and phase",
-            "A rank's time: least, mean and most over the ranks. Work leaves out the waiting inside it.",
+            "A rank's time, least to most. Work leaves out the waiting inside it.",
             runs.iter().filter_map(phases::table).map(card).collect(),
         ),
         section(
             "hierarchy",
             "Hierarchy",
-            "The points of each level, and how the coarsest is solved. Points too dense to tell apart form a band.",
+            "Each level's points (a band where dense), and the coarsest solve.",
             runs.iter().map(hierarchy).collect(),
         ),
         section(
@@ -95,8 +95,14 @@ pub fn html(runs: &[Run]) -> Result<String, Error> {
                     about,
                     cards,
                 }: &Section| {
+        // Two sections of one figure each share a row.
+        let class = if cards.len() == 1 && *id != "overview" {
+            "half"
+        } else {
+            "whole"
+        };
         format!(
-            "<section id=\"{id}\"><h2>{heading}</h2><p>{about}</p>\n<div class=\"cards\">\n{}</div></section>\n",
+            "<section id=\"{id}\" class=\"{class}\"><h2>{heading}</h2><p>{about}</p>\n<div class=\"cards\">\n{}</div></section>\n",
             cards.concat()
         )
     };

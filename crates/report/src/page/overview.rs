@@ -10,7 +10,7 @@ use crate::text::{Text, count, counted, number};
 type Cell = fn(&Run) -> Option<String>;
 
 /// A row that no run has anything for is left out.
-const ROWS: [(&str, Cell); 12] = [
+const ROWS: [(&str, Cell); 13] = [
     ("Problem", problem),
     ("Method", |run| Some(run.method().to_owned())),
     ("Time points", |run| {
@@ -22,6 +22,7 @@ const ROWS: [(&str, Cell); 12] = [
     ("Wall time", wall_time),
     ("Time stepping", time_stepping),
     ("Steps", steps),
+    ("Dropped steps", dropped),
     ("Halved steps", retries),
     ("Most work", most_work),
     ("Waiting", waiting),
@@ -130,14 +131,9 @@ fn time_stepping(run: &Run) -> Option<String> {
         .sequential_seconds
         .filter(|_| run.hierarchy.levels() > 1)?;
     let gain = sequential / run.summary.seconds.total;
-    let (ratio, way) = if gain >= 1.0 {
-        (gain, "faster")
-    } else {
-        (1.0 / gain, "slower")
-    };
-    let (sequential, ratio) = (format_seconds(sequential), number(ratio, 2));
+    let (sequential, ratio) = (format_seconds(sequential), number(gain, 2));
     gain.is_normal()
-        .then(|| format!("{sequential} (estimated): this run is {ratio} times {way}"))
+        .then(|| format!("{sequential} (estimated): this run is {ratio}× as fast"))
 }
 
 fn sum(run: &Run, part: fn(&Level) -> u64) -> u64 {
@@ -156,6 +152,11 @@ fn steps(run: &Run) -> Option<String> {
         count(steps),
         number(ratio, 3)
     ))
+}
+
+fn dropped(run: &Run) -> Option<String> {
+    let dropped = run.summary.dropped_steps;
+    (dropped > 0).then(|| format!("{} more, made ahead of the stopping test", count(dropped)))
 }
 
 fn retries(run: &Run) -> Option<String> {

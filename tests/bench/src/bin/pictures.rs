@@ -14,10 +14,11 @@ use atmgrit_timing::Timeline;
 
 type Drawn = Result<Figure, Box<dyn Error>>;
 
+/// A problem on which both methods need the same number of iterations, so that only their schedules differ.
 const DELAY: &str = r#"
 problem = { plugin = "delay", step_seconds = 0.02 }
-time = { stop = 5.0, points = 1024 }
-solver = { coarsening = [32], cf_sweeps = 0, stop = "iterations", max_iterations = 5 }
+time = { stop = 40.0, steps = 512 }
+solver = { coarsening = [8], cf_sweeps = 0 }
 "#;
 
 fn solve(name: &str, run_file: &str, threads: usize, settings: &[&str]) -> PathBuf {
@@ -36,23 +37,28 @@ fn solve(name: &str, run_file: &str, threads: usize, settings: &[&str]) -> PathB
 }
 
 fn timelines() -> Drawn {
-    let read = |out: PathBuf| -> Result<_, Box<dyn Error>> {
-        Ok(Timeline::from_json(&std::fs::read(
-            out.join("timeline.json"),
-        )?)?)
-    };
-    let parareal = read(solve("parareal", DELAY, 32, &[]))?;
-    let windowed = read(solve("at-mgrit", DELAY, 32, &["solver.window=4"]))?;
-    let end = parareal.nanoseconds.max(windowed.nanoseconds);
-    Ok(side_by_side(&[
-        timeline("Parareal: five iterations", &parareal, end, false),
-        timeline(
-            "AT-MGRIT with window 4: five iterations",
-            &windowed,
-            end,
-            false,
-        ),
-    ]))
+    let mut runs = Vec::new();
+    for (method, settings) in [
+        ("Parareal", &[][..]),
+        ("AT-MGRIT with window 4", &["solver.window=4"]),
+    ] {
+        let out = solve("delay", DELAY, 64, settings);
+        let summary = Results::open(&out)?.summary().clone();
+        let title = format!(
+            "{method}: converged in {} iterations, {:.1} s",
+            summary.iterations, summary.seconds.total
+        );
+        runs.push((
+            title,
+            Timeline::from_json(&std::fs::read(out.join("timeline.json"))?)?,
+        ));
+    }
+    let end = runs.iter().map(|run| run.1.nanoseconds).max().unwrap_or(0);
+    let figures: Vec<_> = runs
+        .iter()
+        .map(|(title, run)| timeline(title, run, end, false))
+        .collect();
+    Ok(side_by_side(&figures))
 }
 
 fn gray_scott() -> Drawn {
