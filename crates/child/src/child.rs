@@ -89,6 +89,16 @@ impl Child {
         Ok(())
     }
 
+    /// Fails if the program has ended. It does not wait.
+    pub fn check(&mut self) -> Result<(), Error> {
+        let ending = (self.keeper.as_raw_fd(), libc::POLLIN);
+        if let Ok([true]) = poll([Some(ending)], Duration::ZERO) {
+            let status = self.end(&mut Watch::new());
+            return Err(self.exit_error(status));
+        }
+        Ok(())
+    }
+
     /// Closes the program's request pipe and waits for its end. Returns the last 16 KiB of its
     /// standard output and error. Any exit code but 0 is an error.
     pub fn finish(mut self, watch: &mut Watch) -> Result<String, Error> {

@@ -1,14 +1,16 @@
 //! One running program, and the exchange of a request for its reply.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::io::{self, Write};
+use std::sync::{Arc, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use atmgrit_child::{Child, Program, Watch};
+use atmgrit_child::{Cause, Child, Program, Watch};
 use atmgrit_problem::Error;
 
 use crate::reply::{Description, Failure, Reply};
 use crate::request::Request;
+use crate::siblings::{self, Slot};
 
 /// How long a program may take to end by itself once its requests have ended.
 const FAREWELL: Duration = Duration::from_secs(2);
@@ -19,8 +21,7 @@ const HELD_BYTES: usize = 16 * 1024;
 
 #[derive(Debug)]
 pub(crate) struct Connection {
-    /// Absent once the program cannot take further requests.
-    child: Option<Child>,
+    child: Arc<Slot>,
     name: String,
     limit_per_step: Duration,
     /// A cancelled call can only be ended by killing the program, so it is awaited for as long as
@@ -41,7 +42,7 @@ impl Connection {
     ) -> Result<(Self, Description), Error> {
         let start = Instant::now();
         let mut connection = Self {
-            child: Some(program.start()?),
+            child: siblings::adopt(program.start()?),
             name: name.into(),
             limit_per_step,
             grace: Duration::ZERO,
@@ -64,7 +65,7 @@ impl Connection {
     }
 
     pub(crate) fn is_open(&self) -> bool {
-        self.child.is_some()
+        lock(&self.child).is_some()
     }
 
     /// Sends `request` and fills `parts` with the reply's numbers.
@@ -86,14 +87,21 @@ impl Connection {
         on_line: &mut dyn FnMut(&str),
         read: impl FnOnce(Reply) -> Result<T, Failure>,
     ) -> Result<T, Error> {
-        let Some(child) = &mut self.child else {
+        let mut slot = lock(&self.child);
+        siblings::check()?;
+        let Some(child) = &mut *slot else {
             return Err(Error::fatal(format!("{} has ended", self.name)));
         };
         self.number += 1;
         request.encode(self.number, &mut self.message)?;
 
         let (cancelled_at, grace) = (Cell::new(None), self.grace);
+        let lost_sibling = OnceCell::new();
         let given_up = || {
+            if let Err(error) = siblings::check() {
+                lost_sibling.get_or_init(|| error);
+                return true;
+            }
             if cancelled_at.get().is_none() {
                 cancelled_at.set(cancelled().then(Instant::now));
             }
@@ -115,33 +123,38 @@ impl Connection {
                 steps,
             })
         });
-        result.map_err(|failure| self.explain(failure))
+        result.map_err(|failure| {
+            if !matches!(failure, Failure::Reported(_)) {
+                *slot = None;
+            }
+            lost_sibling
+                .get()
+                .cloned()
+                .unwrap_or_else(|| explain(&self.name, failure))
+        })
     }
+}
 
-    fn explain(&mut self, failure: Failure) -> Error {
-        match failure {
-            Failure::Reported(error) => error,
-            Failure::Protocol(how) => {
-                self.child = None;
-                let name = &self.name;
-                Error::fatal(format!("{name} does not follow the protocol: {how}"))
-            }
-            Failure::Lost(error) => {
-                self.child = None;
-                match error.cause() {
-                    atmgrit_child::Cause::TimeLimit => Error::fatal(format!(
-                        "{error}\nIf it is only slow, raise `time_limit` in [problem]."
-                    )),
-                    _ => error.into(),
-                }
-            }
+fn lock(slot: &Slot) -> MutexGuard<'_, Option<Child>> {
+    slot.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn explain(name: &str, failure: Failure) -> Error {
+    match failure {
+        Failure::Reported(error) => error,
+        Failure::Protocol(how) => {
+            Error::fatal(format!("{name} does not follow the protocol: {how}"))
         }
+        Failure::Lost(error) if error.cause() == Cause::TimeLimit => Error::fatal(format!(
+            "{error}\nIf it is only slow, raise `time_limit` in [problem]."
+        )),
+        Failure::Lost(error) => error.into(),
     }
 }
 
 impl Drop for Connection {
     fn drop(&mut self) {
-        if let Some(child) = self.child.take() {
+        if let Some(child) = lock(&self.child).take() {
             // Its results are all in, so how it ends no longer matters.
             let _ = child.finish(&mut Watch::new().time_limit(FAREWELL).on_line(&mut pass_on_line));
         }

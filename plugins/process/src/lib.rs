@@ -18,6 +18,7 @@ mod connection;
 mod process;
 mod reply;
 mod request;
+mod siblings;
 
 pub use process::Process;
 

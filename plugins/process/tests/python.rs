@@ -212,6 +212,17 @@ fn a_crash_and_a_hang_are_named() {
 }
 
 #[test]
+fn an_idle_script_that_dies_is_missed_while_another_works() {
+    let dying =
+        Script::stepping("import signal\nsignal.setitimer(signal.ITIMER_REAL, 1)\nreturn u");
+    let working = Script::stepping("time.sleep(60)");
+    let (mut idle, mut busy) = (dying.start().unwrap(), working.start().unwrap());
+    march(&mut idle, 0, 1).unwrap();
+    let error = march(&mut busy, 0, 1).unwrap_err();
+    assert_says(&error, ErrorKind::Fatal, &["on another level", "SIGALRM"]);
+}
+
+#[test]
 fn a_cancelled_call_ends_and_the_next_one_works() {
     let script = Script::stepping("if t == 0: time.sleep(600)\nreturn 2 * u");
     let mut process = script.start().unwrap();

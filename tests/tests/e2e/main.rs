@@ -6,6 +6,7 @@ mod command;
 mod failures;
 mod harness;
 mod input;
+mod models;
 mod plan;
 mod reference;
 mod report;
