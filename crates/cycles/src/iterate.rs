@@ -112,15 +112,14 @@ fn share(schedule: Schedule, iterate: Iterate) -> Share {
     let mut points: Vec<usize> = (own.start - 1..own.end)
         .map(|j| hierarchy.c_point(0, j))
         .collect();
-    let mut states = iterate.c_points.into_values();
+
     if points.last() != Some(&(schedule.partition.owned(schedule.rank, 0).end - 1)) {
         points.push(hierarchy.times().steps());
-        states.reserve_exact(iterate.end.len());
-        states.extend(iterate.end);
     }
     Share {
         points,
-        states,
+        states: iterate.c_points.into_values(),
+        end: iterate.end,
         observables: iterate.observables,
     }
 }

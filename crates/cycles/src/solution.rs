@@ -17,6 +17,8 @@ pub(crate) struct Share {
     /// Increasing, from the point before the rank's own to its last.
     pub points: Vec<usize>,
     pub states: Vec<f64>,
+    /// The last point's state, if it is not in `states`: appending it could copy them all.
+    pub end: Vec<f64>,
     /// A row for each of the rank's points.
     pub observables: Vec<f64>,
 }
@@ -98,7 +100,11 @@ impl Solution {
         {
             let point = saved.point(hierarchy, index);
             let nearest = held.partition_point(|&held| held <= point) - 1;
-            let mut values = &self.share.states[nearest * size..][..size];
+            let mut values = self
+                .share
+                .states
+                .get(nearest * size..(nearest + 1) * size)
+                .unwrap_or(&self.share.end);
             if held[nearest] < point {
                 let (first, from) = at
                     .filter(|&at| at > held[nearest])

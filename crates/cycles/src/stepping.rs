@@ -78,7 +78,7 @@ pub(crate) fn step_through(
         Share {
             points: vec![0],
             states: levels.initial[0].clone(),
-            observables: Vec::new(),
+            ..Share::default()
         },
     );
     let watch = Interrupt {
