@@ -9,7 +9,7 @@ use atmgrit_child::{Program, Scratch};
 use atmgrit_plugin::{Error, ErrorKind, Setup, Step, Steps};
 
 use crate::files::{self, res, table};
-use crate::folder::{self, SOLUTIONS};
+use crate::folder::{self, MESH, SOLUTIONS, UNKNOWNS};
 use crate::model::{Column, Model};
 use crate::parameters::Parameters;
 use crate::prepare::Prepared;
@@ -177,7 +177,12 @@ impl Driver {
             Some(scratch) => scratch,
             none => none.insert(Scratch::new()?),
         };
-        let folder = folder::fresh(scratch.path(), prepared.scratch.path())?;
+        let folder = folder::fresh(
+            scratch.path(),
+            &prepared.sources,
+            prepared.scratch.path(),
+            &[MESH, UNKNOWNS],
+        )?;
         let (unknowns, carried) = state.split_at(prepared.initial.len());
         let start = res::start(time, unknowns, prepared.arithmetic);
         folder::write(&folder.join(SOLUTIONS), start)?;
@@ -190,7 +195,7 @@ impl Driver {
             parameters = parameters.with(name, value);
         }
         // Below verbosity 3 some versions keep a Newton failure to themselves.
-        let mut getdp = (prepared.getdp.clone().folder(&folder))
+        let mut getdp = programs::within(&prepared.getdp, &folder)
             .args(["-restart", "-res", SOLUTIONS, "-v", "3"])
             .args(parameters.arguments());
         if let Some(solver) = &self.linear_solver {

@@ -1,7 +1,6 @@
 //! The folders that GetDP works in.
 //!
-//! GetDP keeps paths in short buffers, and writes a model's output beside its main file. So the main
-//! file is one of ours, which includes the model through a link, and every name is short and relative.
+//! GetDP keeps paths in short buffers, so every name that it gets is short and relative.
 
 use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
@@ -9,11 +8,14 @@ use std::{fs, io};
 
 use atmgrit_plugin::Error;
 
-/// The link to the folder of the model.
-pub(crate) const MODEL: &str = "atmgrit-model";
+use crate::sources::Sources;
+
 /// The constant that holds the model's path, which so never becomes GetDP code.
 pub(crate) const MODEL_CONSTANT: &str = "atmgrit_model";
-pub(crate) const MAIN: &str = "run.pro";
+/// Our own main file, which includes the model.
+pub(crate) const MAIN: &str = "atmgrit-main.pro";
+/// The stem of GetDP's other files.
+pub(crate) const NAME: &str = "run";
 pub(crate) const MESH: &str = "run.msh";
 pub(crate) const UNKNOWNS: &str = "run.pre";
 pub(crate) const SOLUTIONS: &str = "run.res";
@@ -42,15 +44,20 @@ pub(crate) fn write_main(folder: &Path, checks: &str) -> Result<(), Error> {
     write(&folder.join(MAIN), text)
 }
 
-/// An empty folder in `scratch` but for the model as `prepared`: models append to their output,
-/// and nothing of an earlier run may pass for a result.
-pub(crate) fn fresh(scratch: &Path, prepared: &Path) -> Result<PathBuf, Error> {
-    let folder = scratch.join("run");
-    if folder.exists() {
-        fs::remove_dir_all(&folder).map_err(failure(&folder))?;
+/// A new folder in `scratch` with only the model, and links to the `shared` files of `prepared`.
+/// Models append to their output, and nothing of an earlier run may pass for a result.
+pub(crate) fn fresh(
+    scratch: &Path,
+    sources: &Sources,
+    prepared: &Path,
+    shared: &[&str],
+) -> Result<PathBuf, Error> {
+    let root = scratch.join("run");
+    if root.exists() {
+        fs::remove_dir_all(&root).map_err(failure(&root))?;
     }
-    fs::create_dir(&folder).map_err(failure(&folder))?;
-    for name in [MODEL, MESH, UNKNOWNS] {
+    let folder = sources.lay_out(&root)?;
+    for name in shared {
         link(&prepared.join(name), &folder.join(name))?;
     }
     write_main(&folder, "")?;

@@ -22,6 +22,12 @@ impl Problem for Getdp {
         let mut keys = vec![
             Key::new("model", Kind::Path, "the .pro file"),
             Key::new("mesh", Kind::Path, "a .msh file, or a .geo file to mesh"),
+            Key::new(
+                "data",
+                Kind::List,
+                "files that the model reads, other than by Include, from its folder",
+            )
+            .or(Value::List(Vec::new())),
             Key::text(
                 "resolution",
                 "Analysis",
@@ -83,6 +89,7 @@ impl Problem for Getdp {
         let model = Model {
             definition: source(values, "model")?,
             mesh: source(values, "mesh")?,
+            data: values.list("data")?.to_vec(),
             resolution: name("resolution")?,
             parameters: parameters("parameters")?,
             retry_parameters: parameters("retry_parameters")?,

@@ -30,6 +30,7 @@ mod model;
 mod parameters;
 mod prepare;
 mod programs;
+mod sources;
 mod transcript;
 
 pub use getdp::Getdp;

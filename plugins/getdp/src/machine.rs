@@ -97,6 +97,7 @@ impl Problem for InductionMachine {
                 name: "machine.geo",
                 text: include_str!("../model/machine.geo"),
             },
+            data: Vec::new(),
             resolution: "Analysis".into(),
             stop_parameter: "timemax".into(),
             step_parameter: "dtime".into(),

@@ -31,6 +31,8 @@ pub(crate) struct Model {
     pub definition: Source,
     /// A `.msh` file, or a `.geo` file to mesh.
     pub mesh: Source,
+    /// Other files that the model reads, from its folder.
+    pub data: Vec<String>,
     pub resolution: String,
     pub stop_parameter: String,
     pub step_parameter: String,

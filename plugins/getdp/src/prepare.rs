@@ -1,6 +1,5 @@
 //! What is done once for a model: meshing, numbering the unknowns, and checking the parameters.
 
-use std::ffi::OsString;
 use std::fmt::Write;
 use std::fs;
 use std::io::Read;
@@ -11,10 +10,11 @@ use atmgrit_child::{Program, Scratch, Watch};
 use atmgrit_plugin::{Error, Setup};
 
 use crate::files::{Arithmetic, pre};
-use crate::folder::{self, MAIN, MESH, MODEL, MODEL_CONSTANT, UNKNOWNS};
+use crate::folder::{self, MAIN, MESH, MODEL_CONSTANT, NAME, UNKNOWNS};
 use crate::model::{Model, Source};
 use crate::parameters::{Constant, Parameters, check_known};
 use crate::programs;
+use crate::sources::Sources;
 
 /// A model that is ready to run. The instances of one process share it.
 #[derive(Debug)]
@@ -24,6 +24,8 @@ pub(crate) struct Prepared {
     pub getdp: Program,
     pub arithmetic: Arithmetic,
     pub initial: Vec<f64>,
+    pub sources: Sources,
+    /// Holds the mesh and the numbering of the unknowns.
     pub scratch: Scratch,
     programs: Vec<PathBuf>,
 }
@@ -57,17 +59,22 @@ impl Prepared {
             seconds,
         };
         let arithmetic = work.arithmetic(&getdp)?;
+        let getdp = getdp
+            .args([MAIN, "-name", NAME, "-msh", MESH, "-p", "0"])
+            .args(model.parameters.arguments());
+        let sources = work.sources(&getdp)?;
+        work.check_names(sources.texts())?;
         work.mesh(gmsh)?;
         let getdp = getdp
-            .args([MAIN, "-msh", MESH, "-p", "0", "-setstring", MODEL_CONSTANT])
-            .arg(work.link_model()?)
-            .args(model.parameters.arguments());
-        let initial = work.number_unknowns(&getdp)?;
+            .args(["-setstring", MODEL_CONSTANT])
+            .arg(sources.first());
+        let initial = work.number_unknowns(&getdp, &sources)?;
         let prepared = Arc::new(Self {
             model,
             getdp,
             arithmetic,
             initial,
+            sources,
             scratch,
             programs,
         });
@@ -94,7 +101,9 @@ struct Work<'a> {
 impl Work<'_> {
     fn arithmetic(&self, getdp: &Program) -> Result<Arithmetic, Error> {
         let watch = &mut Watch::new().time_limit(programs::limit(self.seconds));
-        let info = getdp.clone().arg("--info").run(watch)?;
+        let info = programs::within(getdp, self.folder)
+            .arg("--info")
+            .run(watch)?;
         Ok(match info.contains("complex arithmetic") {
             true => Arithmetic::Complex,
             false => Arithmetic::Real,
@@ -120,12 +129,32 @@ impl Work<'_> {
         }
     }
 
-    /// Links the model's folder, and returns the model's path through the link.
-    fn link_model(&self) -> Result<OsString, Error> {
-        let path = self.path(&self.model.definition)?;
-        folder::link(path.parent().unwrap_or(&path), &self.folder.join(MODEL))?;
-        let name = path.file_name().unwrap_or_default();
-        Ok(Path::new(MODEL).join(name).into())
+    /// Values for the two times. Nothing here depends on them, and no model has them by chance.
+    fn times(&self) -> Parameters {
+        Parameters::default()
+            .with(&self.model.stop_parameter, 0.012_345_678)
+            .with(&self.model.step_parameter, 0.001_234_567)
+    }
+
+    /// Lets GetDP read a user's model where it is, to learn what it includes.
+    fn sources(&self, getdp: &Program) -> Result<Sources, Error> {
+        const LINK: &str = "model";
+        let path = match &self.model.definition {
+            Source::File(path) => path,
+            Source::Embedded { name, text } => return Ok(Sources::embedded(name, text)),
+        };
+        folder::link(path.parent().unwrap_or(path), &self.folder.join(LINK))?;
+        folder::write_main(self.folder, "")?;
+        let getdp = programs::within(getdp, self.folder)
+            .args(self.times().arguments())
+            .args(["-v", "4", "-setstring", MODEL_CONSTANT])
+            .arg(Path::new(LINK).join(path.file_name().unwrap_or_default()));
+        let transcript = programs::run(&getdp, self.seconds, &|| false)?;
+        if transcript.failed {
+            let message = transcript.quote(format!("GetDP cannot read {}", path.display()));
+            return Err(Error::invalid("model", message));
+        }
+        Sources::read(path, LINK, &transcript.files, &self.model.data)
     }
 
     fn mesh(&self, gmsh: Option<Program>) -> Result<(), Error> {
@@ -137,11 +166,10 @@ impl Work<'_> {
                 .map_err(folder::failure(&mesh));
         };
         // One thread gives every rank the same mesh, and some builds of GetDP read only MSH 2.2.
-        let gmsh = gmsh
+        let gmsh = programs::within(&gmsh, self.folder)
             .args(self.model.parameters.arguments())
             .args(["-3", "-nt", "1", "-format", "msh22", "-v", "2", "-o", MESH])
-            .arg(&source)
-            .folder(self.folder);
+            .arg(&source);
         let transcript = programs::run(&gmsh, self.seconds, &|| false)?;
         if transcript.failed || !mesh.exists() {
             let message = transcript.quote(format!("Gmsh cannot mesh {}", source.display()));
@@ -151,31 +179,30 @@ impl Work<'_> {
     }
 
     /// Runs GetDP's pre-processing, and returns the initial state.
-    fn number_unknowns(&self, getdp: &Program) -> Result<Vec<f64>, Error> {
-        let model = self.model;
-        // The numbering depends on neither time, and no model has these two by chance.
-        let times = Parameters::default()
-            .with(&model.stop_parameter, 0.012_345_678)
-            .with(&model.step_parameter, 0.001_234_567);
+    fn number_unknowns(&self, getdp: &Program, sources: &Sources) -> Result<Vec<f64>, Error> {
+        let (model, times) = (self.model, self.times());
         let (checks, copies) = overwrite_checks(&model.parameters.clone().and(&times));
-        folder::write_main(self.folder, &checks)?;
-        let getdp = getdp
-            .clone()
-            .args(["-pre", &model.resolution, "-v", "4"])
+        let folder = folder::fresh(self.folder, sources, self.folder, &[MESH])?;
+        folder::write_main(&folder, &checks)?;
+        let getdp = programs::within(getdp, &folder)
+            .args(["-pre", &model.resolution, "-v", "3"])
             .args(times.arguments())
-            .args(copies)
-            .folder(self.folder);
+            .args(copies);
         let transcript = programs::run(&getdp, self.seconds, &|| false)?;
         let refuse = |message| Self::blame(&model.definition, "model", transcript.quote(message));
         if transcript.failed || transcript.diverged {
+            let advice = match transcript.unread {
+                true => ". List the files that the model reads under `data`",
+                false => self.mesh_advice(),
+            };
+            let resolution = &model.resolution;
             return Err(refuse(format!(
-                "GetDP cannot prepare the resolution `{}`{}",
-                model.resolution,
-                self.mesh_advice()
+                "GetDP cannot prepare the resolution `{resolution}`{advice}"
             )));
         }
-        self.check_names(&transcript.files)?;
-        read_text(&self.folder.join(UNKNOWNS))
+        let unknowns = self.folder.join(UNKNOWNS);
+        let moved = fs::rename(folder.join(UNKNOWNS), &unknowns).ok();
+        (moved.and_then(|()| read_text(&unknowns)))
             .ok_or_else(|| "is missing".into())
             .and_then(|text| pre::initial_state(&text))
             .map_err(|cause| refuse(format!("GetDP's pre-processing {cause}")))
@@ -187,22 +214,15 @@ impl Work<'_> {
         let _ = file.and_then(|file| file.take(32).read_to_end(&mut start));
         match String::from_utf8_lossy(&start).split_whitespace().nth(1) {
             Some(version) if version.starts_with('4') => {
-                ". Some builds read only MSH 2.2: mesh with `gmsh -format msh22`, or give the .geo file"
+                ". Some builds read only MSH 2.2: convert the mesh with `gmsh old.msh -save -format msh22 -o new.msh`, or give the .geo file"
             }
             _ => "",
         }
     }
 
-    /// Refuses names that are neither in the `files` that GetDP read nor in the geometry.
-    fn check_names(&self, files: &[String]) -> Result<(), Error> {
+    /// Refuses names that are neither in the model's `texts` nor in the geometry.
+    fn check_names(&self, mut texts: Vec<String>) -> Result<(), Error> {
         let model = self.model;
-        let included = files.iter().filter(|file| *file != MAIN);
-        let mut texts: Vec<_> = included
-            .filter_map(|file| read_text(&self.folder.join(file)))
-            .collect();
-        if texts.is_empty() {
-            return Ok(());
-        }
         check_known("stop_parameter", &model.stop_parameter, &texts)?;
         check_known("step_parameter", &model.step_parameter, &texts)?;
         for (name, _) in model.retry_parameters.iter() {

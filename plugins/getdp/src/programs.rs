@@ -1,6 +1,7 @@
 //! Finding GetDP and Gmsh, and running them under watch.
 
 use std::cell::Cell;
+use std::path::Path;
 use std::time::Duration;
 
 use atmgrit_child::{Cause, Program, Watch};
@@ -48,6 +49,12 @@ pub(crate) fn find(setup: &Setup, key: &str, title: &str) -> Result<Program, Err
     })?;
     let set = |program: Program, &(name, value): &(&str, &str)| program.env(name, value);
     Ok(ENVIRONMENT.iter().fold(program.named(title), set))
+}
+
+/// `program` at work in `folder`, with its temporary files too: Open MPI leaves some behind when
+/// GetDP is killed, and processes that start together race to make a folder that they share.
+pub(crate) fn within(program: &Program, folder: &Path) -> Program {
+    program.clone().folder(folder).env("TMPDIR", folder)
 }
 
 pub(crate) fn limit(seconds: f64) -> Duration {

@@ -13,6 +13,8 @@ pub(crate) struct Transcript {
     pub diverged: bool,
     /// There was an error message.
     pub failed: bool,
+    /// A file of data is missing.
+    pub unread: bool,
     /// PETSc was built without the solver that was asked for.
     pub solver_missing: bool,
     /// The step at work when the first thing went wrong, counted from 0.
@@ -26,7 +28,10 @@ pub(crate) struct Transcript {
 impl Transcript {
     pub fn read(&mut self, line: &str) {
         let has = |words: &[&str]| words.iter().any(|word| line.contains(word));
-        let is_error = line.starts_with("Error ") || line.starts_with("Fatal ");
+        // GetDP only warns of data that it cannot read, and goes on without it.
+        let unread = has(&["Could not open file"]);
+        self.unread |= unread;
+        let is_error = line.starts_with("Error ") || line.starts_with("Fatal ") || unread;
         let diverged = has(&["did NOT converge", "No valid solution found"])
             || line.contains("PETSC ERROR") && has(&["factorization failed", "Zero pivot"]);
         let solver_missing = has(&["Could not locate solver"]);

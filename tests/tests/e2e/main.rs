@@ -4,6 +4,7 @@
 mod check;
 mod command;
 mod failures;
+mod getdp;
 mod harness;
 mod input;
 mod models;

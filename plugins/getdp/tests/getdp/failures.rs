@@ -159,7 +159,7 @@ fn instances_share_the_preparation_and_an_interval_takes_one_process() {
     assert_eq!(run(&mut first, &[1e-3; 9]), run(&mut second, &[1e-3; 9]));
     drop((first, second));
     let calls = fs::read_to_string(folder.path().join("stand-in.calls")).unwrap();
-    let [_info, pre, one, other] = calls.lines().collect::<Vec<_>>()[..] else {
+    let [_info, _read, pre, one, other] = calls.lines().collect::<Vec<_>>()[..] else {
         panic!("{calls}");
     };
     assert_ne!(one, other);

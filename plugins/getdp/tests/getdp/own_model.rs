@@ -109,3 +109,36 @@ fn the_exported_field_is_that_of_the_state() {
         "{fields:?}"
     );
 }
+
+#[test]
+fn includes_and_data_are_found_and_the_models_own_output_is_left_alone() {
+    let root = tempfile::tempdir().unwrap();
+    let write = |name: &str, text: &str| {
+        let path = root.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(&path, text).unwrap();
+        path
+    };
+    let rod = fs::read_to_string(file("example/rod.pro")).unwrap();
+    let clearing = "CreateDir[\"res\"]; DeleteFile[\"res/losses.txt\"]; InitSolution[S];";
+    let rod = rod
+        .replace("\"losses.txt", "\"res/losses.txt")
+        .replace("InitSolution[S];", clearing);
+    write("model/rod.pro", &rod);
+    write(
+        "common/data.pro",
+        "table() = ListFromFile[\"sigma.txt\"]; sigma = table(0);",
+    );
+    write("common/sigma.txt", "1e6\n");
+    let main = "Include \"../common/data.pro\";\nInclude StrCat[CurrentDirectory, \"rod.pro\"];\n";
+    let earlier = write("model/res/losses.txt", "1 2\n");
+    let keys = [
+        ("model", Value::Path(write("model/run.pro", main))),
+        ("observables", table(&[("losses", text("res/losses.txt"))])),
+        ("data", Value::List(vec!["../common/sigma.txt".into()])),
+    ];
+    assert_says(&model("", &keys[..2]).unwrap_err(), "under `data`");
+    let expected = run(&mut self::rod(&[("sigma", Value::Float(1e6))]), &[1e-3]);
+    assert_eq!(run(&mut model("", &keys).unwrap(), &[1e-3]), expected);
+    assert_eq!(fs::read_to_string(earlier).unwrap(), "1 2\n");
+}
