@@ -133,6 +133,15 @@ impl Hierarchy {
             .fold(point, |point, finer| self.c_point(finer, point))
     }
 
+    /// The steps of level 0 in each step of `level`, if factors alone lead there.
+    pub fn stride(&self, level: usize) -> Option<usize> {
+        let factor = |entry: &Coarsening| match entry {
+            Coarsening::Factor(factor) => Some(*factor),
+            Coarsening::Keep(_) => None,
+        };
+        self.coarsening[..level].iter().map(factor).product()
+    }
+
     /// The time of a point.
     pub fn time(&self, level: usize, point: usize) -> f64 {
         self.times.time(self.fine_point(level, point))

@@ -1,0 +1,76 @@
+//! Coarse steps, which are redone in halves when they fail.
+
+use atmgrit_problem::ErrorKind;
+
+use super::{Span, Stepper};
+use crate::Error;
+use crate::error::Halt;
+use crate::watch::Watch;
+
+/// A failed coarse step is halved this often, so down to 1/64.
+const HALVINGS: u32 = 6;
+
+fn is_retryable(halt: &Halt) -> bool {
+    matches!(halt, Halt::Failed(error) if matches!(&**error, Error::Step { cause, .. } if cause.kind() == ErrorKind::StepFailed))
+}
+
+impl Stepper<'_> {
+    /// The step of a coarse level that ends at `point`.
+    #[inline]
+    pub fn step(
+        &mut self,
+        point: usize,
+        from: &[f64],
+        to: &mut [f64],
+        watch: &impl Watch,
+    ) -> Result<(), Halt> {
+        let span = self.span(point);
+        if self.substeps == 1 {
+            return self.halving(span, 0, from, to, watch);
+        }
+        self.list_steps(point - 1, 1);
+        match self.many(from, to, watch) {
+            Err(halt) if is_retryable(&halt) => {
+                self.in_parts(span, self.substeps, 0, from, to, watch)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// One step that has been halved `halvings` times, and is halved again if it fails.
+    #[inline]
+    fn halving(
+        &mut self,
+        span: Span,
+        halvings: u32,
+        from: &[f64],
+        to: &mut [f64],
+        watch: &impl Watch,
+    ) -> Result<(), Halt> {
+        match self.single(span, from, to, watch) {
+            Err(halt) if halvings < HALVINGS && is_retryable(&halt) => {
+                self.work.retries += 1;
+                self.in_parts(span, 2, halvings + 1, from, to, watch)
+            }
+            outcome => outcome,
+        }
+    }
+
+    #[cold]
+    fn in_parts(
+        &mut self,
+        span: Span,
+        count: usize,
+        halvings: u32,
+        from: &[f64],
+        to: &mut [f64],
+        watch: &impl Watch,
+    ) -> Result<(), Halt> {
+        let mut state = from.to_vec();
+        for index in 0..count {
+            self.halving(span.part(index, count), halvings, &state, to, watch)?;
+            state.copy_from_slice(to);
+        }
+        Ok(())
+    }
+}

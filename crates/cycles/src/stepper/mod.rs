@@ -1,0 +1,206 @@
+//! One level's integrator as the solver calls it: with substeps, a check of every result, and the
+//! halving of failed coarse steps.
+
+mod calls;
+mod halving;
+
+use atmgrit_comm::Communicator;
+use atmgrit_grid::Hierarchy;
+use atmgrit_problem::{self as problem, Integrator};
+
+use crate::error::{Halt, agree};
+use crate::watch::Watch;
+use crate::{Error, Work, vector};
+
+/// The most steps in one call, which bounds the lists of times.
+const CALL: usize = 4096;
+/// Ranks in space can agree to stop only between calls, so theirs are short.
+const CALL_IN_SPACE: usize = 8;
+#[derive(Clone, Copy)]
+struct Span {
+    start: f64,
+    stop: f64,
+    dt: f64,
+}
+
+impl Span {
+    /// Number `index` of `count` equal parts.
+    fn part(self, index: usize, count: usize) -> Self {
+        let dt = self.dt / count as f64;
+        let time = |i: usize| {
+            if i == count {
+                self.stop
+            } else {
+                self.start + i as f64 * dt
+            }
+        };
+        Self {
+            start: time(index),
+            stop: time(index + 1),
+            dt,
+        }
+    }
+}
+
+pub(crate) struct Stepper<'a> {
+    pub integrator: Box<dyn Integrator + 'a>,
+    pub size: usize,
+    /// The number of observables.
+    pub width: usize,
+    pub work: Work,
+    hierarchy: &'a Hierarchy,
+    space: &'a dyn Communicator,
+    in_space: bool,
+    rank: usize,
+    level: usize,
+    /// The points of level 0 in a step, if all coarsening down to here is by factors.
+    stride: Option<usize>,
+    substeps: usize,
+    /// The most steps of this level in one call.
+    call: usize,
+    own_norm: bool,
+    scratch: Vec<f64>,
+    times: Vec<f64>,
+    dts: Vec<f64>,
+    /// The observables of the last call. There is always room, so a step may write them unasked.
+    rows: Vec<f64>,
+}
+
+impl<'a> Stepper<'a> {
+    pub fn new(
+        mut integrator: Box<dyn Integrator + 'a>,
+        hierarchy: &'a Hierarchy,
+        space: &'a dyn Communicator,
+        (rank, level): (usize, usize),
+        substeps: usize,
+    ) -> Self {
+        let (size, width, in_space) = (
+            integrator.size(),
+            integrator.observables().len(),
+            space.size() > 1,
+        );
+        let scratch = vec![0.0; size];
+        Self {
+            own_norm: level == 0 && integrator.norm(&scratch).is_some(),
+            call: (if in_space { CALL_IN_SPACE } else { CALL } / substeps).max(1),
+            stride: hierarchy.stride(level),
+            work: Work::default(),
+            times: Vec::new(),
+            dts: Vec::new(),
+            rows: vec![0.0; width],
+            integrator,
+            size,
+            width,
+            hierarchy,
+            space,
+            in_space,
+            rank,
+            level,
+            substeps,
+            scratch,
+        }
+    }
+
+    /// Calls the integrator for anything but a step.
+    pub fn ask(
+        &mut self,
+        doing: &'static str,
+        call: impl FnOnce(&mut dyn Integrator) -> Result<(), problem::Error>,
+    ) -> Result<(), Error> {
+        let (rank, level) = (self.rank, self.level);
+        let outcome = call(&mut *self.integrator).map_err(|cause| Error::Integrator {
+            rank,
+            level,
+            doing,
+            cause,
+        });
+        agree(self.space, outcome)
+    }
+
+    /// The square of the norm of `x - y`, over this rank's part.
+    #[inline]
+    pub fn squared_distance(&mut self, x: &[f64], y: &[f64]) -> f64 {
+        if !self.own_norm {
+            return vector::squared_distance(x, y);
+        }
+        self.scratch.copy_from_slice(x);
+        vector::subtract(&mut self.scratch, y);
+        self.integrator
+            .norm(&self.scratch)
+            .map_or(f64::NAN, |norm| norm * norm)
+    }
+
+    /// Steps on level 0 from point `first` to point `last`. `observables` gets a row for each
+    /// step, unless it is empty.
+    #[inline]
+    pub fn advance(
+        &mut self,
+        (first, last): (usize, usize),
+        from: &[f64],
+        to: &mut [f64],
+        observables: &mut [f64],
+        watch: &impl Watch,
+    ) -> Result<(), Halt> {
+        let mut carried = Vec::new();
+        let mut point = first;
+        loop {
+            let count = self.call.min(last - point);
+            self.list_steps(point, count);
+            let from = if point == first { from } else { &carried };
+            self.many(from, to, watch)?;
+            if !observables.is_empty() {
+                let rows = self
+                    .rows
+                    .chunks(self.width)
+                    .skip(self.substeps - 1)
+                    .step_by(self.substeps);
+                let kept = observables[(point - first) * self.width..].chunks_mut(self.width);
+                kept.zip(rows)
+                    .for_each(|(kept, row)| kept.copy_from_slice(row));
+            }
+            point += count;
+            if point == last {
+                return Ok(());
+            }
+            to.clone_into(&mut carried);
+        }
+    }
+
+    #[inline]
+    fn span(&self, point: usize) -> Span {
+        let fine = |point| match self.stride {
+            Some(stride) => point * stride,
+            None => self.hierarchy.fine_point(self.level, point),
+        };
+        let (from, to) = (fine(point - 1), fine(point));
+        let times = self.hierarchy.times();
+        Span {
+            start: times.time(from),
+            stop: times.time(to),
+            dt: times.dt(from, to),
+        }
+    }
+
+    /// Lists the integrator's steps for the `count` steps after `first`.
+    #[inline]
+    fn list_steps(&mut self, first: usize, count: usize) {
+        let total = count * self.substeps;
+        if self.dts.len() != total {
+            self.dts.resize(total, 0.0);
+            self.times.resize(total + 1, 0.0);
+            self.rows.resize(total * self.width, 0.0);
+        }
+        if self.level == 0 && self.substeps == 1 {
+            return self
+                .hierarchy
+                .times()
+                .fill(first, &mut self.times, &mut self.dts);
+        }
+        for i in 0..total {
+            let part = self
+                .span(first + 1 + i / self.substeps)
+                .part(i % self.substeps, self.substeps);
+            (self.times[i], self.times[i + 1], self.dts[i]) = (part.start, part.stop, part.dt);
+        }
+    }
+}
