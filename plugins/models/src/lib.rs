@@ -1,6 +1,6 @@
 //! Model problems: to learn with, to test the solver on, and to measure it by.
 //!
-//! Each is a [`Problem`](atmgrit_problem::Problem), whose `Default` has its keys' defaults.
+//! Each is a [`Problem`], whose `Default` has its keys' defaults.
 //!
 //! ```
 //! use atmgrit_models::Dahlquist;
