@@ -192,6 +192,19 @@ fn a_changed_problem_grid_or_method_is_refused_by_name() {
 }
 
 #[test]
+fn without_its_checkpoints_a_folder_is_resumed_only_by_the_same_run() {
+    let sandbox = sandbox(HEAT);
+    finish(&mut job(&sandbox, ONE, &[])).expect(0);
+    fs::remove_dir_all(sandbox.path("out/checkpoints")).unwrap();
+    for ranks in Ranks::each(2) {
+        let ended = finish(&mut job(&sandbox, ranks, &["problem.length=2"]));
+        ended.expect(2).saying(&["problem.length", "--force"]);
+    }
+    finish(&mut job(&sandbox, Ranks::Threads(2), &[])).expect(0);
+    assert_eq!(same_as(&sandbox, &sandbox.solve("run.toml", ONE, &[])), 0);
+}
+
+#[test]
 fn damage_is_reported_and_the_checkpoint_before_is_used() {
     for (ranks, file) in Ranks::each(3)
         .into_iter()

@@ -9,7 +9,7 @@ use atmgrit_grid::Partition;
 use atmgrit_plugin::Instance;
 use atmgrit_problem::Integrator;
 use atmgrit_results::Folder;
-use atmgrit_runfile::Run;
+use atmgrit_runfile::RunFile;
 
 use super::progress::Progress;
 use super::{Place, Process, forecast, limits, output, summary};
@@ -48,7 +48,7 @@ pub(super) fn run(
     agree(world, limits::check(place, &job.run, &instances, folder))?;
     agree(world, output::try_export(place, &job, &mut instances[0]))?;
     let (mut store, mut stored) =
-        open_checkpoints(process, place, &mut job.run, &instances[0], folder)?;
+        open_checkpoints(process, place, &mut job, &instances[0], folder)?;
 
     let (run, mut instances) = (&job.run, instances.into_iter());
     let mut rank = Rank::new(Group { time, space }, run.hierarchy(), run.method(), |_| {
@@ -131,7 +131,7 @@ pub(super) fn run(
 fn open_checkpoints(
     process: &Process,
     place: Place,
-    run: &mut Run,
+    job: &mut Job,
     fine: &Instance,
     folder: &Folder,
 ) -> Result<(Writer, Option<Checkpoint>), Failure> {
@@ -147,6 +147,11 @@ fn open_checkpoints(
     } else {
         Vec::new()
     };
+    if resume && earlier.is_empty() {
+        let checked = (world.rank() == 0).then(|| protect_other_results(job, ranks, folder));
+        agree(world, checked.unwrap_or(Ok(())))?;
+    }
+    let run = &mut job.run;
     run.resolve_block(ranks, &earlier);
     let mut checkpoints = Checkpoints::open(world, &path, run.settings(), share)?;
     let stored = if resume {
@@ -163,4 +168,28 @@ fn open_checkpoints(
     }
     let active = Partition::new(run.hierarchy(), ranks).active();
     Ok((checkpoints.writer(run.checkpoint_seconds(), active), stored))
+}
+
+/// With its checkpoints gone, only the recorded run file tells whether `--resume` is about to
+/// replace another run's results.
+fn protect_other_results(job: &Job, ranks: usize, folder: &Folder) -> Result<(), Failure> {
+    if !folder.has_results() {
+        return Ok(());
+    }
+    let refuse = |cause: &str| {
+        Failure::bad_input(format!(
+            "{} holds another run's results, and no checkpoint: {cause}. Use --force in place of \
+             --resume to replace them, or another --out.",
+            folder.path().display()
+        ))
+    };
+    let recorded = RunFile::read(&folder.path().join("run.toml"))
+        .and_then(|file| file.resolve(&job.problem.keys()));
+    let earlier = recorded.map_err(|_| refuse("its run.toml is not of this problem"))?;
+    let (earlier, mut run) = (earlier.settings(), job.run.clone());
+    run.resolve_block(ranks, &earlier);
+    let now = run.settings();
+    let differs = |setting: &&_| !(earlier.contains(*setting) && now.contains(*setting));
+    let changed = now.iter().chain(&earlier).find(differs);
+    changed.map_or(Ok(()), |(name, _)| Err(refuse(&format!("{name} differs"))))
 }
