@@ -120,7 +120,9 @@ impl Axis {
         let extent = self.range.end - self.range.start;
         match self.scale {
             Scale::Whole | Scale::Log if (place - place.round()).abs() > 1e-6 => String::new(),
-            Scale::Log if place.abs() < 2.5 => number(10f64.powf(place.round()), 1),
+            Scale::Log if self.range.start >= -3.0 && self.range.end <= 3.0 => {
+                number(10f64.powf(place.round()), 1)
+            }
             Scale::Log => format!("1e{}", place.round() as i64),
             _ if place.abs() < 1e-6 * extent => "0".to_owned(),
             _ => number(place, 4 + (place.abs() / extent).log10().max(0.0) as usize),

@@ -173,7 +173,7 @@ fn marches(hierarchy: &Hierarchy, windows: Option<Windows>) -> Marches {
     let Some(windows) = windows else {
         return Marches {
             count: 1,
-            shown: vec![[0, 1, last]],
+            shown: vec![[0, 0, last]],
         };
     };
     // Point 0 is known, so a block that holds nothing else has no march.

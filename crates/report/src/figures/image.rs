@@ -92,14 +92,26 @@ pub(crate) fn colour_bar(figure: &mut Figure, (low, high): (f64, f64)) {
         width: 200.0,
         height: 9.0,
     };
+    // As many digits as tell the ends apart, and none for rounding noise beside the other end.
+    let digits = (high.abs() / (high - low)).log10().clamp(0.0, 8.0) as usize + 4;
+    let label = |end: f64| {
+        number(
+            if end.abs() < 1e-12 * (high - low) {
+                0.0
+            } else {
+                end
+            },
+            digits,
+        )
+    };
     let shades: Vec<f64> = (0..64).map(f64::from).collect();
     Image::new(&shades, shades.len()).draw(figure, area, (0.0, 63.0));
-    figure.text(area.x - 6.0, area.y + 9.0, "end", &number(low, 4));
+    figure.text(area.x - 6.0, area.y + 9.0, "end", &label(low));
     figure.text(
         area.x + area.width + 6.0,
         area.y + 9.0,
         "start",
-        &number(high, 4),
+        &label(high),
     );
     figure.height += 24.0;
 }

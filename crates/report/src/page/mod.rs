@@ -48,7 +48,7 @@ pub fn html(runs: &[Run]) -> Result<String, Error> {
         section(
             "timeline",
             "Timeline",
-            "What each rank did when. Grey is waiting for another rank.",
+            "What each rank did when. Grey is waiting; white is between tasks.",
             timelines(runs),
         ),
         section(

@@ -180,7 +180,7 @@ fn largest(run: &Run, rows: impl Fn(&Table) -> &[Row]) -> Option<(&Row, f64)> {
 fn most_work(run: &Run) -> Option<String> {
     let (row, percent) = largest(run, |table| &table.work)?;
     Some(format!(
-        "{} on level {}: {:.0} % of the time",
+        "{} on level {}: {:.0} % of the timeline",
         row.phase,
         row.level,
         percent * row.seconds.mean
@@ -198,7 +198,7 @@ fn waiting(run: &Run) -> Option<String> {
         .map(|row| row.seconds.mean)
         .sum();
     Some(format!(
-        "{:.0} % of the time, most on level {}",
+        "{:.0} % of the timeline, most on level {}",
         percent * waited,
         row.level
     ))

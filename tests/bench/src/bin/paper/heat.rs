@@ -9,7 +9,8 @@ use crate::reference::{HEAT, HEAT_ERROR};
 use crate::{Bench, describe, history};
 
 const RUN_FILE: &str = include_str!("heat.toml");
-const SAVE: &str = "output.states=128";
+/// 127 divides the 16,383 steps, so the last state, whose error is largest, is among those saved.
+const SAVE: &str = "output.states=127";
 const LENGTH: f64 = 3.0;
 
 pub fn study(bench: &mut Bench) {
