@@ -206,7 +206,7 @@ impl<'a> Rank<'a> {
                 .is_some_and(|last| last.measure < self.method.tolerance),
             Stopped::MaxIterations | Stopped::Interrupted => false,
         };
-        let mut warnings = stop::warnings(&history, self.method, stopped == Stopped::Tolerance);
+        let mut warnings = stop::warnings(self.schedule(), &history, stopped == Stopped::Tolerance);
         warnings.extend(self.warn_of_retries(&work));
         let outcome = Outcome {
             dropped_steps: dropped as u64,

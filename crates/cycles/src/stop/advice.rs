@@ -1,22 +1,37 @@
 //! Warnings about a history that is going nowhere. Each is given once.
 
+use crate::schedule::Schedule;
 use crate::{Iteration, Method, Stop};
 
-#[derive(Default)]
-pub(super) struct Advisor {
+/// Growth by this factor is worth a warning whatever the window.
+const STEEP: f64 = 100.0;
+
+pub(super) struct Advisor<'a> {
+    method: &'a Method,
+    /// The iterations in which information crosses the windows. The residual may rise meanwhile.
+    crossing: usize,
     grew: bool,
     stalled: bool,
 }
 
-impl Advisor {
+impl<'a> Advisor<'a> {
+    pub fn new(schedule: Schedule<'a>) -> Self {
+        let (method, intervals) = (
+            schedule.method,
+            schedule.hierarchy.points(schedule.hierarchy.coarsest()) - 1,
+        );
+        let crossing = method.window.map_or(0, |window| intervals.div_ceil(window));
+        Self {
+            method,
+            crossing,
+            grew: false,
+            stalled: false,
+        }
+    }
+
     /// A new warning about the end of `history`. `converged` says that the test has just passed.
-    pub fn after(
-        &mut self,
-        history: &[Iteration],
-        method: &Method,
-        converged: bool,
-    ) -> Option<String> {
-        let last = history.last()?;
+    pub fn after(&mut self, history: &[Iteration], converged: bool) -> Option<String> {
+        let (method, last) = (self.method, history.last()?);
         // Whether each of the last `count` iterations changed the residual by a factor within these.
         let factors = |count: usize, within: std::ops::Range<f64>| {
             history.len() > count
@@ -26,7 +41,13 @@ impl Advisor {
                     .take(count)
                     .all(|pair| within.contains(&(pair[1].residual / pair[0].residual)))
         };
-        if !self.grew && last.residual > method.tolerance && factors(3, 1.05..f64::INFINITY) {
+        let is_odd =
+            || history.len() > self.crossing || last.residual > STEEP * history[0].residual;
+        if !self.grew
+            && is_odd()
+            && last.residual > method.tolerance
+            && factors(3, 1.05..f64::INFINITY)
+        {
             self.grew = true;
             return Some(format!(
                 "the residual has grown for three iterations, to {:.2e}. The coarse steps are too unlike the fine ones: \
@@ -51,14 +72,47 @@ impl Advisor {
 }
 
 /// Every warning that a whole history gave.
-pub(crate) fn warnings(history: &[Iteration], method: &Method, converged: bool) -> Vec<String> {
-    let mut advisor = Advisor::default();
-    let after = |count| {
-        advisor.after(
-            &history[..count],
-            method,
-            converged && count == history.len(),
-        )
-    };
+pub(crate) fn warnings(schedule: Schedule, history: &[Iteration], converged: bool) -> Vec<String> {
+    let mut advisor = Advisor::new(schedule);
+    let after = |count| advisor.after(&history[..count], converged && count == history.len());
     (1..=history.len()).filter_map(after).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use atmgrit_grid::{Hierarchy, TimeGrid};
+
+    use super::*;
+    use crate::schedule::Spaces;
+
+    fn warns_of_growth(window: Option<usize>, residuals: &[f64]) -> bool {
+        let hierarchy =
+            Hierarchy::new(TimeGrid::uniform(0.0, 1.0, 40).unwrap(), vec![2.into()]).unwrap();
+        let (method, spaces) = (
+            Method {
+                window,
+                ..Method::default()
+            },
+            Spaces::default(),
+        );
+        let history: Vec<_> = residuals
+            .iter()
+            .zip(1..)
+            .map(|(&residual, number)| Iteration::new(number, residual, residual))
+            .collect();
+        let warnings = warnings(
+            Schedule::new(&hierarchy, &method, &spaces, 0, 1),
+            &history,
+            false,
+        );
+        warnings.iter().any(|warning| warning.contains("has grown"))
+    }
+
+    #[test]
+    fn mild_growth_is_expected_only_while_information_crosses_the_windows() {
+        assert!(warns_of_growth(None, &[1.0, 2.0, 3.0, 4.0]));
+        assert!(!warns_of_growth(Some(4), &[1.0, 2.0, 3.0, 4.0, 5.0]));
+        assert!(warns_of_growth(Some(4), &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0]));
+        assert!(warns_of_growth(Some(4), &[1.0, 10.0, 100.0, 1000.0]));
+    }
 }

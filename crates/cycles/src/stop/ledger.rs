@@ -58,7 +58,7 @@ pub(crate) struct Ledger<'r, 'h> {
     saved: usize,
     /// How long the last checkpoint took, which is output and no part of the solve.
     pub last_save: Duration,
-    advisor: Advisor,
+    advisor: Advisor<'r>,
 }
 
 impl<'r, 'h> Ledger<'r, 'h> {
@@ -76,7 +76,7 @@ impl<'r, 'h> Ledger<'r, 'h> {
             failure: None,
             saved: history.len(),
             last_save: Duration::ZERO,
-            advisor: Advisor::default(),
+            advisor: Advisor::new(schedule),
             schedule,
             space,
             hooks,
@@ -109,11 +109,7 @@ impl<'r, 'h> Ledger<'r, 'h> {
             }
         }
         let converged = news.end == Some(End::Stopped(Stopped::Tolerance));
-        if speaks
-            && let Some(warning) =
-                self.advisor
-                    .after(&self.history, self.schedule.method, converged)
-        {
+        if speaks && let Some(warning) = self.advisor.after(&self.history, converged) {
             tracing::warn!(target: "atmgrit", "{warning}");
         }
         if news.checkpoint {
