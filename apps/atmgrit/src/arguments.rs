@@ -35,7 +35,7 @@ pub enum Command {
     /// Write a small working plugin, to put your own time step into.
     New(crate::new::Options),
     /// Test a run file's plugin for what time parallelism needs of it.
-    Check(Input),
+    Check(crate::check::Options),
     /// Write an example's run file, to edit.
     Init {
         /// A name from `atmgrit list`.

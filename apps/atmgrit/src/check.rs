@@ -1,30 +1,95 @@
 //! `atmgrit check`.
 
-use atmgrit_check::Outcome;
+use std::ffi::OsString;
+use std::fs;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+use atmgrit_check::{Outcome, Report};
 use atmgrit_comm::Launcher;
 use atmgrit_problem::Integrator;
+use clap::Args;
 
 use crate::arguments::Input;
 use crate::failure::Failure;
 use crate::job::Job;
 use crate::{plugins, print};
 
-pub fn check(input: &Input) -> Result<(), Failure> {
+#[derive(Args)]
+pub struct Options {
+    #[command(flatten)]
+    input: Input,
+    /// Only write the plugin's fingerprint to this file, for the check that started this process.
+    #[arg(long, hide = true)]
+    fingerprint: Option<PathBuf>,
+}
+
+pub fn check(options: &Options) -> Result<(), Failure> {
     if Launcher::detect().is_some_and(|launcher| launcher.size > 1) {
         return Err(Failure::bad_input(
             "`atmgrit check` runs in one process: start it without the launcher, or on one rank",
         ));
     }
-    let report = plugins::with(|registry| {
-        let mut job = Job::load(input, registry)?;
-        // A run would be refused for this, so the check must not pass it.
-        let observables = job.create(0, None)?.observables();
-        job.run.resolve_observable(&observables)?;
-        print::note(format!("Checking {} on each level", job.problem.name()));
-        let (hierarchy, substeps) = (job.run.hierarchy(), &job.run.method().substeps);
-        atmgrit_check::check(hierarchy, substeps, |level| job.create(level, None))
-    })?;
-    print::out(&report)?;
+    plugins::with(|registry| {
+        let job = Job::load(&options.input, registry)?;
+        match &options.fingerprint {
+            Some(file) => fs::write(file, fingerprint(&job).to_string()).map_err(Failure::failed),
+            None => conclude(&test(job, &options.input)?),
+        }
+    })
+}
+
+fn test(mut job: Job, input: &Input) -> Result<Report, Failure> {
+    print::note(format!("Checking {} on each level", job.problem.name()));
+    // A run would be refused for this, so the check must not pass it.
+    let observables = job.create(0, None)?.observables();
+    job.run.resolve_observable(&observables)?;
+    let (hierarchy, substeps) = (job.run.hierarchy(), &job.run.method().substeps);
+    let mut report = atmgrit_check::check(hierarchy, substeps, |level| job.create(level, None))?;
+    if report.passed()
+        && let Some(fresh) = fresh_fingerprint(input)?
+    {
+        report.compare_processes(fingerprint(&job), fresh);
+    }
+    Ok(report)
+}
+
+fn fingerprint(job: &Job) -> u64 {
+    let (hierarchy, substeps) = (job.run.hierarchy(), &job.run.method().substeps);
+    atmgrit_check::fingerprint(hierarchy, substeps, |level| job.create(level, None))
+}
+
+/// The fingerprint from a second process, unless that could not read the run file again or would
+/// pose as this launcher's rank.
+fn fresh_fingerprint(input: &Input) -> Result<Option<u64>, Failure> {
+    let is_pipe = (input.file.metadata()).is_ok_and(|it| !it.is_file() && !it.is_dir());
+    if is_pipe || Launcher::detect().is_some() {
+        return Ok(None);
+    }
+    let failed = |cause| Failure::failed(format!("cannot start a second process: {cause}"));
+    let answer = tempfile::NamedTempFile::new().map_err(failed)?;
+    // The same command line, with the flag straight after the subcommand.
+    let mut arguments: Vec<OsString> = std::env::args_os().skip(1).collect();
+    let after = arguments.iter().take_while(|it| *it != "check").count() + 1;
+    arguments.splice(after..after, ["--fingerprint".into(), answer.path().into()]);
+    let output = Command::new(std::env::current_exe().map_err(failed)?)
+        .args(arguments)
+        .stdin(Stdio::inherit())
+        .output()
+        .map_err(failed)?;
+    let written = fs::read_to_string(&answer).map_err(failed)?;
+    written.parse().map(Some).map_err(|_| {
+        Failure::failed(format!(
+            "the plugin does not get through its first steps in a process that begins on the \
+             coarsest level ({}):\n{}",
+            output.status,
+            String::from_utf8_lossy(&output.stderr).trim_end()
+        ))
+    })
+}
+
+fn conclude(report: &Report) -> Result<(), Failure> {
+    print::out(report)?;
     let failed: Vec<_> = report
         .failures()
         .map(|failure| format!("\"{}\" on level {}", failure.test, failure.level))
@@ -34,11 +99,10 @@ pub fn check(input: &Input) -> Result<(), Failure> {
         return Err(Failure::failed(format!("the plugin fails {failed}")));
     }
     let findings = report.findings().iter();
-    print::out(
-        match findings.filter(|it| it.outcome == Outcome::Warned).count() {
-            0 => "The plugin passes.\n".into(),
-            1 => "The plugin passes, with a warning.\n".into(),
-            count => format!("The plugin passes, with {count} warnings.\n"),
-        },
-    )
+    let warnings = findings.filter(|it| it.outcome == Outcome::Warned).count();
+    print::out(match warnings {
+        0 => "The plugin passes.\n".into(),
+        1 => "The plugin passes, with a warning.\n".into(),
+        _ => format!("The plugin passes, with {warnings} warnings.\n"),
+    })
 }

@@ -44,7 +44,7 @@ pub fn main() -> ExitCode {
                 Command::Plan(options) => plan::plan(&options),
                 Command::List { plugin } => list::list(plugin.as_deref()),
                 Command::New(options) => new::new(&options),
-                Command::Check(input) => check::check(&input),
+                Command::Check(options) => check::check(&options),
                 Command::Report(options) => report::report(&options),
                 Command::Init {
                     example,

@@ -37,6 +37,7 @@ mod level;
 mod many;
 mod march;
 mod probe;
+mod process;
 mod purity;
 mod report;
 mod space;
@@ -48,6 +49,7 @@ use atmgrit_problem::Integrator;
 
 use level::Level;
 use probe::Clock;
+pub use process::fingerprint;
 pub use report::{Finding, Outcome, Report, Test};
 
 /// Tests the integrators that `create` makes for the levels of `hierarchy`, each with its own step
@@ -65,7 +67,7 @@ pub fn check<I: Integrator, E: Display>(
     let mut report = Report::default();
     let mut levels = Vec::new();
     for level in 0..hierarchy.levels() {
-        let clock = Clock::new(hierarchy, level, substeps.get(level).copied().unwrap_or(1));
+        let clock = Clock::new(hierarchy, level, substeps);
         let instance = create(level)?;
         levels.extend(test_level(instance, clock, &|| create(level), &mut report));
     }

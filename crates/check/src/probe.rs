@@ -44,11 +44,11 @@ pub struct Clock<'a> {
 }
 
 impl<'a> Clock<'a> {
-    pub fn new(hierarchy: &'a Hierarchy, level: usize, substeps: usize) -> Self {
+    pub fn new(hierarchy: &'a Hierarchy, level: usize, substeps: &[usize]) -> Self {
         Self {
             hierarchy,
             level,
-            substeps: substeps.max(1),
+            substeps: substeps.get(level).map_or(1, |&count| count.max(1)),
         }
     }
 

@@ -26,6 +26,8 @@ pub enum Test {
     Levels,
     /// The transfers to and from the next level's spatial grid fit.
     Transfer,
+    /// A process that begins with other steps gives the same bits.
+    Processes,
 }
 
 impl fmt::Display for Test {
@@ -41,6 +43,7 @@ impl fmt::Display for Test {
             Self::Norm => "own norm",
             Self::Levels => "other levels",
             Self::Transfer => "spatial transfer",
+            Self::Processes => "another process",
         })
     }
 }

@@ -42,6 +42,11 @@ fn a_c_plugin_that_is_broken_in_one_way_fails_that_test() {
             "finite values",
             "[level.1]",
         ),
+        (
+            "static double dt; if (!dt) dt = step->dt; to[0] += dt;",
+            "another process",
+            "for the first dt",
+        ),
     ];
     for (fault, test, advice) in cases {
         let sandbox = Sandbox::new();
@@ -61,4 +66,16 @@ fn levels_of_different_sizes_need_a_transfer() {
     let arguments = ["check", "run.toml", "--set", "level.1.problem.points=15"];
     let ended = finish(&mut sandbox.atmgrit(&arguments));
     ended.expect(1).saying(&["\"spatial transfer\" on level 0"]);
+}
+
+#[test]
+fn a_plugin_that_ends_the_process_does_not_pass() {
+    for ending in ["exit(0);", "abort();"] {
+        let sandbox = Sandbox::new();
+        template(&sandbox, ".", "c");
+        let line = "size_t n = heat->points;";
+        edit(&sandbox, ".", "model.c", line, &format!("{line} {ending}"));
+        let ended = finish(&mut sandbox.atmgrit(&["check", "run.toml"]));
+        ended.expect(1).saying(&["a crash"]);
+    }
 }
