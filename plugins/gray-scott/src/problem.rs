@@ -143,6 +143,7 @@ impl Integrator for GrayScott {
         if from.len() != size || to.len() != size {
             return Err(Error::fatal(format!("a state must have {size} values")));
         }
+        let _span = atmgrit_plugin::span("newton");
         let equation = self.model.equation(step.dt);
         match &mut self.newton {
             Newton::Builtin(solver) => solver.solve(&mut self.slab, equation, step, from, to),

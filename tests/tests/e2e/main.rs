@@ -5,6 +5,7 @@ mod check;
 mod command;
 mod failures;
 mod getdp;
+mod gray_scott;
 mod harness;
 mod input;
 mod models;
