@@ -104,7 +104,11 @@ impl Sandbox {
         ]);
         // Shared memory is all that one machine needs, and probing for networks takes a while.
         command
-            .envs([("OMPI_MCA_pml", "ob1"), ("OMPI_MCA_btl", "self,vader")])
+            .envs([
+                ("OMPI_MCA_pml", "ob1"),
+                ("OMPI_MCA_btl", "self,vader"),
+                ("OMPI_MCA_mpi_yield_when_idle", "1"),
+            ])
             .env("OMPI_MCA_btl_vader_backing_directory", &session)
             .env("OMPI_MCA_orte_tmpdir_base", session);
         command
