@@ -30,6 +30,7 @@ mod plan;
 mod playback;
 mod probe;
 mod scheme;
+mod search;
 mod surrogate;
 pub mod theory;
 

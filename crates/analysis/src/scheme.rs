@@ -69,15 +69,20 @@ impl Scheme {
     /// The leading error over unit time, up to a factor common to all schemes, of steps that are
     /// `step` times the solution's own time scale.
     pub(crate) fn error(self, step: f64) -> f64 {
-        let (constant, order) = match self {
+        let (constant, order) = self.leading_error();
+        constant * step.powi(order)
+    }
+
+    /// The constant and the order of [`Scheme::error`].
+    pub(crate) fn leading_error(self) -> (f64, i32) {
+        match self {
             Self::BackwardEuler => (0.5, 1),
             Self::Trapezoidal => (1.0 / 12.0, 2),
             Self::Sdirk => (0.04, 2),
             Self::ForwardEuler => (-0.5, 1),
             Self::Heun => (-1.0 / 6.0, 2),
             Self::RungeKutta => (-1.0 / 120.0, 4),
-        };
-        constant * step.powi(order)
+        }
     }
 }
 

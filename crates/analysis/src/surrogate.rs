@@ -27,6 +27,8 @@ pub(crate) struct Spectrum {
     pub nodes: Vec<(f64, Vec<Amplitude>)>,
     /// For each level of the run as written.
     pub schemes: Vec<Scheme>,
+    /// Whether some mode grows for a while only, which modes of fixed rates cannot follow.
+    pub transient_growth: bool,
     pub fine_dt: f64,
     /// The length of the step whose defects were measured.
     pub reference_dt: f64,

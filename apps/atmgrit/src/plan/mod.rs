@@ -30,7 +30,7 @@ pub struct Options {
     /// The speed of a message between two ranks.
     #[arg(long, value_name = "BYTES/S", default_value = "1e10", value_parser = bandwidth)]
     bandwidth: f64,
-    /// The time to spend on steps of the plugin. [default: 20 steps' worth, from 3 to 20]
+    /// The time to spend on steps of the plugin. [default: 70 steps' worth, from 3 to 20]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     probe_seconds: Option<f64>,
     /// Use the timings and the convergence of the run in this output folder.

@@ -6,7 +6,9 @@ use atmgrit_cycles::{Guess, Method};
 use atmgrit_grid::Hierarchy;
 use num_complex::Complex64;
 
-use super::survey::{Response, Split, Survey};
+use super::krylov::Ritz;
+use super::sample::{Response, Sample, Split};
+use super::survey::Survey;
 use super::{span, step_length};
 use crate::scheme::Scheme;
 use crate::surrogate::{Amplitude, Spectrum};
@@ -20,22 +22,49 @@ fn misfit(response: &Response, scheme: Scheme, reference: Scheme) -> f64 {
     (predicted - response.value).norm().min(1e3)
 }
 
-/// The scheme that explains `responses` best: for the reference step itself, or for another level
-/// once the `reference` is known. In doubt it is that one, or backward Euler.
-pub(super) fn scheme<'a>(
-    responses: impl Iterator<Item = &'a Response> + Clone,
-    reference: Option<Scheme>,
+/// The one of `schemes` with the least `misfit`. In doubt it is the `usual` one.
+fn best(
+    schemes: impl Iterator<Item = Scheme>,
+    usual: Scheme,
+    misfit: impl Fn(Scheme) -> f64,
 ) -> Scheme {
-    let usual = reference.unwrap_or(Scheme::BackwardEuler);
-    let score = |scheme: Scheme| {
-        let misfit = |response| misfit(response, scheme, reference.unwrap_or(scheme));
-        let sum = responses.clone().map(misfit).sum::<f64>() + 1e-10;
-        if scheme == usual { sum / 3.0 } else { sum }
+    let score = |scheme| (misfit(scheme) + 1e-10) / if scheme == usual { 3.0 } else { 1.0 };
+    schemes
+        .min_by(|&a, &b| score(a).total_cmp(&score(b)))
+        .unwrap_or(usual)
+}
+
+/// The scheme of the reference step. It must have the order that the samples show, since the
+/// defects of other step lengths follow from that: a splitting may damp like a better method.
+pub(super) fn reference_scheme(samples: &[Sample]) -> Scheme {
+    let mut orders: Vec<f64> = samples.iter().filter_map(|sample| sample.order).collect();
+    orders.sort_by(f64::total_cmp);
+    let order = orders.get(orders.len() / 2).map(|order| match order {
+        ..1.5 => 1,
+        ..3.0 => 2,
+        _ => 4,
+    });
+    let fitting = |scheme: &Scheme| order.is_none_or(|order| scheme.leading_error().1 == order);
+    best(
+        Scheme::ALL.into_iter().filter(fitting),
+        Scheme::BackwardEuler,
+        |scheme| {
+            let responses = samples.iter().filter_map(|sample| sample.response.as_ref());
+            responses
+                .map(|response| misfit(response, scheme, scheme))
+                .sum()
+        },
+    )
+}
+
+/// The scheme of a level. It is that of the reference step unless another fits far better.
+fn level_scheme(response: Option<&Response>, reference: Scheme) -> Scheme {
+    let Some(response) = response else {
+        return reference;
     };
-    let best = Scheme::ALL
-        .into_iter()
-        .min_by(|&a, &b| score(a).total_cmp(&score(b)));
-    best.unwrap_or(usual)
+    best(Scheme::ALL.into_iter(), reference, |scheme| {
+        misfit(response, scheme, reference) * if scheme == reference { 0.1 } else { 1.0 }
+    })
 }
 
 /// The modes of about one rate.
@@ -55,11 +84,11 @@ pub(super) fn spectrum(
     let samples = &survey.samples;
     samples.first()?;
     let (level, dt) = survey.reference;
-    let reference = scheme(samples.iter().filter_map(|it| it.response.as_ref()), None);
-    let own = |level| {
-        scheme(
-            survey.responses.get(level).into_iter().flatten(),
-            Some(reference),
+    let reference = reference_scheme(samples);
+    let own = |level: usize| {
+        level_scheme(
+            survey.responses.get(level).and_then(Option::as_ref),
+            reference,
         )
     };
     let schemes: Vec<Scheme> = (0..hierarchy.levels()).map(own).collect();
@@ -83,6 +112,12 @@ pub(super) fn spectrum(
         };
         Complex64::new(real.min(fastest_growth), rate.im.abs())
     };
+
+    let splits = samples
+        .iter()
+        .flat_map(|sample| [&sample.guess, &sample.defect]);
+    let outgrows = |mode: &Ritz| mode.value.norm().ln() / dt > 2.0 * fastest_growth;
+    let transient_growth = splits.flat_map(|split| &split.modes).any(outgrows);
 
     let mut bins: BTreeMap<(i32, i32), Bin> = BTreeMap::new();
     let mut add = |index: usize, split: &Split, share: Amplitude| {
@@ -132,6 +167,7 @@ pub(super) fn spectrum(
             .map(|bin| bin.weighted_rate / bin.weight)
             .collect(),
         nodes,
+        transient_growth,
         schemes,
         fine_dt,
         reference_dt: dt,

@@ -2,6 +2,7 @@
 
 mod fit;
 mod krylov;
+mod sample;
 mod stepper;
 mod survey;
 mod timing;
@@ -31,7 +32,7 @@ impl Probe {
     /// Probes the run as written; `integrators` has one for each of its levels.
     ///
     /// The probe aims at no more steps than the initial guess and one iteration make, and at
-    /// `seconds`; by default that is the time of 20 steps, but from 3 to 20 seconds. However small
+    /// `seconds`; by default that is the time of 70 steps, but from 3 to 20 seconds. However small
     /// these are, it makes a few steps on each level.
     ///
     /// # Panics
@@ -56,7 +57,7 @@ impl Probe {
         let fine = Stretch::one(0, start, step_length(hierarchy, method, 0));
         let fine_seconds = first_steps(&mut stepper, fine, &initial)?;
         let one_solve = (stepper.most_steps as f64 * fine_seconds).max(1.0);
-        let default = (20.0 * fine_seconds).clamp(3.0, 20.0).min(one_solve);
+        let default = (70.0 * fine_seconds).clamp(3.0, 20.0).min(one_solve);
         stepper.most_seconds = seconds.unwrap_or(default);
 
         let survey = survey::survey(&mut stepper, hierarchy, method, &initial, fine_seconds)?;

@@ -42,7 +42,10 @@ pub(super) fn costs(
         let shares = hierarchy.levels() + 1 - level;
         let allowance =
             stepper.affordable(fine_seconds) * (1 + usize::from(level == 0)) / (shares + 1);
-        let used = states.len().min(allowance / 3).max(1);
+        let used = states
+            .len()
+            .min(allowance / (4 << usize::from(level == 0)))
+            .max(1);
         let mut step = Vec::new();
         for index in 0..used {
             let (time, state) = &states[(2 * index + 1) * states.len() / (2 * used)];
@@ -151,9 +154,11 @@ fn time_single(
         times.push(stepper.last_seconds);
         let enough = times.len() >= 4 && times.iter().sum::<f64>() > ENOUGH_SECONDS;
         if enough || times.len() >= most.min(6) || stepper.affordable(stepper.last_seconds) == 0 {
-            // The first may have filled a cache.
-            let warm = usize::from(times.len() > 1);
-            return Ok(Some(median(&mut times[warm..])));
+            // The first may have filled a cache, and among so few any may have been interrupted.
+            return Ok(Some(match times.len() {
+                ..4 => times.into_iter().fold(f64::INFINITY, f64::min),
+                _ => median(&mut times[1..]),
+            }));
         }
     }
 }

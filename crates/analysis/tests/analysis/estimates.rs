@@ -6,7 +6,7 @@ use std::rc::Rc;
 use atmgrit_analysis::{Earlier, Probe};
 use atmgrit_cycles::{Guess, Hooks, Method};
 use atmgrit_grid::Hierarchy;
-use atmgrit_models::{Brusselator, Dahlquist, Heat1d};
+use atmgrit_models::{AllenCahn, Brusselator, Dahlquist, Heat1d};
 use atmgrit_problem::{Error, ErrorKind, Integrator, Step, Value};
 
 use crate::{create, f_relaxation, hierarchy, network, solve};
@@ -113,6 +113,13 @@ fn the_kind_of_method_is_recognised() {
         let probe = probe(make, &hierarchy(12.0, 640, &[10]), &Method::default());
         assert_eq!(probe.scheme(), Some(name));
     }
+}
+
+#[test]
+fn a_splitting_of_first_order_is_not_taken_for_a_better_method() {
+    let make = || create::<AllenCahn>(&[("points", Value::Integer(65))]);
+    let probe = probe(&make, &hierarchy(0.024, 1024, &[16]), &Method::default());
+    assert_eq!(probe.scheme(), Some("backward Euler"));
 }
 
 #[test]

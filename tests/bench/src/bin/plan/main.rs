@@ -83,7 +83,7 @@ fn times(targets: &mut Targets) {
         ];
         for (coarsening, window) in solvers {
             let [a, b, c] = solver(coarsening, window);
-            let settings = [&a, &b, &c, "problem.step_seconds=0.005"];
+            let settings = [&a, &b, &c, "problem.step_seconds=0.01"];
             let name = format!("delay, {ranks} ranks, {coarsening:?}, {}", &b[7..]);
             hold(&name, ratio(Path::new("delay"), ranks, &settings), 0.1);
         }

@@ -42,12 +42,17 @@ fn solvers(factors: &[usize]) -> (Hierarchy, [Method; 2]) {
     (hierarchy, methods)
 }
 
+/// The real problem's convergence, with the paper's costs of a step.
 fn probe(hierarchy: &Hierarchy, method: &Method) -> Probe {
     let values = Values::defaults(&GrayScott::keys()).with("newton", Value::Text("builtin".into()));
     let create =
         |_| Box::new(GrayScott::create(&Setup::new(values.clone())).expect("a plugin")) as _;
     let mut integrators: Vec<_> = (0..hierarchy.levels()).map(create).collect();
-    Probe::new(&mut integrators, hierarchy, method, Some(30.0)).expect("a probe")
+    let mut probe = Probe::new(&mut integrators, hierarchy, method, Some(1e3)).expect("a probe");
+    let step = |level| paper_step(hierarchy.fine_point(level, 1));
+    let steps: Vec<f64> = (0..hierarchy.levels()).map(step).collect();
+    probe.calibrate(&Earlier::new(hierarchy, method, &steps, &[]));
+    probe
 }
 
 fn seconds(probe: &Probe, hierarchy: &Hierarchy, method: &Method) -> f64 {
@@ -56,15 +61,19 @@ fn seconds(probe: &Probe, hierarchy: &Hierarchy, method: &Method) -> f64 {
     estimate.expect("a schedule that can be played").seconds
 }
 
-/// A coarse step of the paper's; one longer than any that it timed costs as much as the longest.
+/// The seconds of the paper's step over `factor` fine ones. One longer than any that it timed costs
+/// as much as the longest, and a shorter one is interpolated.
 fn paper_step(factor: usize) -> f64 {
-    let timed = PAPER_MARCHES.iter().find(|(timed, _)| *timed <= factor);
-    let (factor, march) = timed.expect("a factor of 64 or more");
-    march / (STEPS / factor) as f64
+    match PAPER_MARCHES.iter().find(|(timed, _)| *timed <= factor) {
+        Some((timed, march)) => march / (STEPS / timed) as f64,
+        None => {
+            PAPER_FINE_STEP * (paper_step(64) / PAPER_FINE_STEP).powf((factor as f64).log(64.0))
+        }
+    }
 }
 
 pub fn print() {
-    println!("Speed-up over time stepping, modelled\n");
+    println!("Speed-up over time stepping with the paper's step costs, modelled (in lock-step)\n");
     println!("| Ranks | Parareal | AT-MGRIT, two levels | MGRIT | AT-MGRIT, three levels |");
     for factor in [512, 256, 128, 64, 16, 4] {
         print!("| {} |", STEPS.div_ceil(factor));
@@ -73,8 +82,12 @@ pub fn print() {
             let (hierarchy, methods) = solvers(factors);
             let probe = probe(&hierarchy, &methods[0]);
             let sequential = probe.sequential_seconds(&hierarchy, &methods[0]);
-            for method in &methods {
-                print!(" {:.2} |", sequential / seconds(&probe, &hierarchy, method));
+            for mut method in methods {
+                let [overlapping, lock_step] = [None, Some(0)].map(|run_ahead| {
+                    method.run_ahead = run_ahead;
+                    sequential / seconds(&probe, &hierarchy, &method)
+                });
+                print!(" {overlapping:.1} ({lock_step:.1}) |");
             }
         }
         println!();
@@ -86,11 +99,7 @@ pub fn print() {
     );
     for (factors, iterations, measured) in PAPER {
         let (hierarchy, methods) = solvers(factors);
-        let mut probe = probe(&hierarchy, &methods[0]);
-        let coarse =
-            (1..hierarchy.levels()).map(|level| paper_step(hierarchy.fine_point(level, 1)));
-        let steps: Vec<f64> = [PAPER_FINE_STEP].into_iter().chain(coarse).collect();
-        probe.calibrate(&Earlier::new(&hierarchy, &methods[0], &steps, &[]));
+        let probe = probe(&hierarchy, &methods[0]);
         let [lock_step, overlapping] = [Some(0), None].map(|run_ahead| {
             let [global, windowed] = [0, 1].map(|index| {
                 let mut method = methods[index].clone();
