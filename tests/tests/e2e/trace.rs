@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 
-use crate::harness::{Ranks, Sandbox, finish};
+use crate::harness::{Ranks, Sandbox, finish, shared_library};
 
 const PARAREAL: &str = r#"
 problem = { plugin = "delay", step_seconds = 0.002 }
@@ -86,6 +86,31 @@ fn a_trace_has_every_step_on_a_track_for_each_rank() {
             let steps: u64 = work.map(|work| work.about["steps"].as_u64().unwrap()).sum();
             assert_eq!(summary["levels"][level]["steps"], steps, "{ranks:?}");
         }
+    }
+}
+
+#[test]
+fn a_plugins_spans_lie_inside_the_work_linked_or_loaded() {
+    let loaded = format!("problem.plugin={}", shared_library("gray-scott").display());
+    for plugin in ["problem.plugin=gray-scott", &loaded] {
+        let sandbox = Sandbox::new();
+        let settings = [
+            plugin,
+            "problem.points=16",
+            "problem.newton=builtin",
+            "time.points=17",
+            "time.stop=1",
+            "solver.coarsening=[4]",
+        ];
+        finish(
+            sandbox
+                .run("gray-scott", Ranks::Threads(2), "out", &settings)
+                .arg("--trace"),
+        )
+        .expect(0);
+        let slices = slices(&sandbox, "out");
+        assert!(of(&slices, "plugin").count() >= 16, "{plugin}");
+        assert!(of(&slices, "plugin").all(|span| of(&slices, "work").any(|work| work.holds(span))));
     }
 }
 

@@ -61,11 +61,12 @@ fn timelines() -> Drawn {
     Ok(side_by_side(&figures))
 }
 
+/// Every 381st of the 16,383 steps includes the last.
 fn gray_scott() -> Drawn {
     let settings = [
         "solver.coarsening=[64,8]",
         "solver.window=16",
-        "output.states=8192",
+        "output.states=381",
     ];
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let out = solve(
@@ -74,7 +75,7 @@ fn gray_scott() -> Drawn {
         cores,
         &settings,
     );
-    Ok(solution("Gray-Scott", &Run::open_all(&[out])?[0])?
+    Ok(solution("Gray-Scott (u, v)", &Run::open_all(&[out])?[0])?
         .pop()
         .ok_or("no state was saved")?)
 }
