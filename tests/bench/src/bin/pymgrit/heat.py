@@ -1,4 +1,4 @@
-"""Solves one variant of the paper's heat study with PyMGRIT, and prints a summary as JSON."""
+"""Solves a variant of the paper's heat study with PyMGRIT, and prints JSON."""
 
 import json
 import logging
@@ -10,7 +10,7 @@ from pymgrit.core.at_mgrit import AtMgrit  # type: ignore[import-not-found]
 
 
 def main() -> None:
-    """The arguments are the time points, the coarsening factor and the window (0 for none)."""
+    """Takes the time points, the coarsening factor and the window (0 for none)."""
     points, factor, window = map(int, sys.argv[1:])
     times = np.linspace(0, np.pi, points)
     levels = [
@@ -25,7 +25,7 @@ def main() -> None:
         )
         for grid in (times, times[::factor])
     ]
-    np.random.seed(0)
+    np.random.seed(0)  # noqa: NPY002 (PyMGRIT draws from the global generator)
     settings = {
         "problem": levels,
         "cf_iter": 0,
