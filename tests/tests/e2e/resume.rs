@@ -308,8 +308,14 @@ fn a_run_killed_at_any_moment_resumes_to_the_same_bits() {
         .iter()
         .enumerate()
     {
-        let before = checkpoints(&sandbox);
         let running = start(&mut job(&sandbox, ranks, &[ALWAYS]));
+        // Until it holds the folder, new checkpoints may be those of a killed mpirun's ranks.
+        wait_until(|| {
+            round == 0
+                || running.stderr().contains("Resuming")
+                || running.stderr().contains("afresh")
+        });
+        let before = checkpoints(&sandbox);
         // The first dies before it has a checkpoint.
         wait_until(|| round == 0 || checkpoints(&sandbox).last() > before.last());
         random = random.wrapping_mul(1664525).wrapping_add(1013904223);

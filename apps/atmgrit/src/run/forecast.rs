@@ -5,7 +5,6 @@ use atmgrit_cycles::schedule::{Effect, Start, Task};
 use atmgrit_cycles::{Block, Guess, Rank, Stop};
 use atmgrit_grid::Partition;
 use atmgrit_runfile::Run;
-use atmgrit_timing::format_seconds;
 
 use super::Place;
 use crate::failure::Failure;
@@ -16,6 +15,14 @@ use crate::print;
 const LONG: f64 = 20.0;
 /// The iterations that most runs need; `atmgrit plan` estimates those of a given one.
 const USUAL_ITERATIONS: [usize; 2] = [5, 10];
+
+fn roughly(seconds: f64) -> String {
+    match seconds {
+        ..120.0 => format!("{seconds:.0} s"),
+        ..7200.0 => format!("{:.0} min", seconds / 60.0),
+        _ => format!("{:.1} h", seconds / 3600.0),
+    }
+}
 
 fn method_name(run: &Run) -> String {
     let (levels, method) = (run.hierarchy().levels(), run.method());
@@ -90,7 +97,7 @@ fn duration(place: Place, run: &Run, rank: &Rank) -> Result<Option<String>, Fail
         cost(rank.schedule().iteration()),
     ];
     let longest = all_reduce(place.time, own, f64::max)?;
-    let plain = format_seconds(march(0));
+    let plain = roughly(march(0));
     if coarsest == 0 {
         return Ok((march(0) > LONG).then(|| format!("This will take about {plain}.")));
     }
@@ -112,18 +119,18 @@ fn duration(place: Place, run: &Run, rank: &Rank) -> Result<Option<String>, Fail
     });
     let [least, most] = counts.map(|count| opening + count as f64 * longest[1]);
     let total = match counts {
-        [few, many] if few == many => format!("{} for {many} iterations", format_seconds(most)),
+        [few, many] if few == many => format!("{} for {many} iterations", roughly(most)),
         [few, many] => format!(
             "{} to {} for {few} to {many} iterations",
-            format_seconds(least),
-            format_seconds(most)
+            roughly(least),
+            roughly(most)
         ),
     };
     Ok((most > LONG).then(|| {
         format!(
             "With a core for each rank this will take about {total}, at {} each. Plain time stepping \
              (--set 'solver.coarsening=[]') would take about {plain}.",
-            format_seconds(longest[1])
+            roughly(longest[1])
         )
     }))
 }
