@@ -165,7 +165,7 @@ fn linear_iron_starts_at_full_voltage_and_pwm_averages_to_the_sine() {
     };
     let linear = ("linear_iron", Value::Bool(true));
     let (sine, pwm) = (
-        currents(&[linear.clone()]),
+        currents(std::slice::from_ref(&linear)),
         currents(&[linear, ("supply", text("pwm"))]),
     );
     assert!(sine[1] < -0.5 && sine[2] > 0.5, "{sine:?}");

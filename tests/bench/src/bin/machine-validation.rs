@@ -1,8 +1,8 @@
 //! The induction machine over the whole 0.2 s: against the original model, and in parallel in time
-//! against its own time stepping. It takes over an hour of processor time.
+//! against its own time stepping. It takes about two hours of processor time.
 //!
-//! Arguments choose among the parts `waveforms`, `steady`, `parareal` and `window`. The results stay
-//! in `target/bench/machine-validation`.
+//! Arguments choose among the parts `waveforms`, `steady`, `parareal`, `blocks` and `window`. The
+//! results stay in `target/bench/machine-validation`.
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -110,14 +110,10 @@ fn against_the_original(targets: &mut Targets, (steps, steady): (usize, [f64; 5]
 }
 
 /// Stops by the paper's test, and then goes on to show that the iterates converge.
-fn against_stepping(targets: &mut Targets, name: &str, window: &str, stepping: &Waveforms) {
+fn against_stepping(targets: &mut Targets, name: &str, window: &[&str], stepping: &Waveforms) {
     for (tolerance, start, limit) in [("1e-2", "--force", 1.0), ("1e-4", "--resume", 0.01)] {
-        let settings = [
-            REDUCED,
-            "solver.coarsening=[16]",
-            window,
-            &format!("solver.tolerance={tolerance}"),
-        ];
+        let stop = format!("solver.tolerance={tolerance}");
+        let settings = [&[REDUCED, "solver.coarsening=[16]", &stop], window].concat();
         let (summary, ours) = run(name, &settings, start);
         let what = format!("{name} to {tolerance}");
         println!("{what}: changes of the losses {}", summary["residuals"]);
@@ -128,7 +124,7 @@ fn against_stepping(targets: &mut Targets, name: &str, window: &str, stepping: &
 }
 
 fn main() -> ExitCode {
-    const PARTS: [&str; 4] = ["waveforms", "steady", "parareal", "window"];
+    const PARTS: [&str; 5] = ["waveforms", "steady", "parareal", "blocks", "window"];
     let chosen: Vec<String> = std::env::args().skip(1).collect();
     if let Some(unknown) = chosen.iter().find(|part| !PARTS.contains(&part.as_str())) {
         eprintln!(
@@ -155,8 +151,9 @@ fn main() -> ExitCode {
     }
     let mut stepping = None;
     for (name, window) in [
-        ("parareal", "solver.window=none"),
-        ("window", "solver.window=24"),
+        ("parareal", &["solver.window=none"][..]),
+        ("blocks", &["solver.window=16", "solver.window_block=8"]),
+        ("window", &[]),
     ] {
         if wanted(name) {
             let stepping =
