@@ -62,6 +62,12 @@ impl From<atmgrit_comm::Error> for Failure {
 
 impl From<atmgrit_cycles::Error> for Failure {
     fn from(error: atmgrit_cycles::Error) -> Self {
+        Self::from(&error)
+    }
+}
+
+impl From<&atmgrit_cycles::Error> for Failure {
+    fn from(error: &atmgrit_cycles::Error) -> Self {
         Self::new(
             if error.is_bad_input() {
                 BAD_INPUT

@@ -80,6 +80,14 @@ impl Checkpoints {
         Ok(None)
     }
 
+    /// Removes the earlier run's checkpoints, for a run that starts afresh. Every rank calls this,
+    /// and none waits for another.
+    pub fn discard(&mut self) {
+        for generation in self.found.drain(..).filter(|_| self.rank == 0) {
+            generation.remove(&self.folder);
+        }
+    }
+
     /// What was wrong with each checkpoint that [`resume`](Self::resume) passed over.
     pub fn damage(&self) -> &[String] {
         &self.damage

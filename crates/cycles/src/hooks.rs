@@ -22,6 +22,9 @@ pub trait Observer {
     fn failing(&mut self, error: &Error) {
         let _ = error;
     }
+
+    /// The other ranks in space have noticed. If the failure counts, it is told of again.
+    fn recovered(&mut self) {}
 }
 
 /// Writes this rank's part of a guess for the state at a point of level 0, given with its time.

@@ -99,6 +99,7 @@ pub(crate) fn iterate(
     Ok(Ending {
         end: ledger.end.unwrap_or(End::Failed),
         failure: ledger.failure,
+        unsaved: ledger.unsaved,
         history: ledger.history,
         guessed: rank.executor.guessed,
         done: Instant::now() - ledger.last_save,

@@ -52,7 +52,7 @@ mod watch;
 
 pub use error::Error;
 pub use hooks::{Hooks, Observer, Trajectory};
-pub use memory::memory;
+pub use memory::{checkpoint_states, memory};
 pub use method::{
     Block, Cycle, Guess, MAX_SUBSTEPS, MAX_SWEEPS, Method, MethodError, Norm, PerLevel, Stop,
 };

@@ -38,10 +38,24 @@ pub fn memory(
     let observables = points * (integrators[0].observables().len() * (1 + snapshots)) as f64;
     let rest = match hierarchy.levels() {
         1 if rank > 0 => 0.0,
-        1 => (saved.count(hierarchy) as f64 * integrators[0].size() as f64)
-            .min(stepping::KEPT_BYTES as f64 / 8.0),
+        1 => {
+            checkpoint_states(hierarchy, saved, integrators[0].size()) as f64
+                * integrators[0].size() as f64
+        }
         // Each C-point's residual, and its index in the result.
         _ => 2.0 * schedule.stored(0).len() as f64,
     };
     (8.0 * (states + observables + rest)) as u64
+}
+
+/// About the most states of `size` values that a checkpoint holds, over all time ranks.
+pub fn checkpoint_states(hierarchy: &Hierarchy, saved: Saved, size: usize) -> usize {
+    match hierarchy.levels() {
+        1 => {
+            1 + saved
+                .count(hierarchy)
+                .min(stepping::KEPT_BYTES / 8 / size.max(1))
+        }
+        _ => hierarchy.points(1),
+    }
 }

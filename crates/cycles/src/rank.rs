@@ -207,7 +207,16 @@ impl<'a> Rank<'a> {
             Stopped::MaxIterations | Stopped::Interrupted => false,
         };
         let mut warnings = stop::warnings(self.schedule(), &history, stopped == Stopped::Tolerance);
-        warnings.extend(self.warn_of_retries(&work));
+        let unsaved = ending.as_mut().and_then(|ending| ending.unsaved.take());
+        let unsaved = self.agree(unsaved.map_or(Ok(()), Err)).err();
+        let unsaved = unsaved
+            .map(|cause| format!("the result stands, but its checkpoint was not saved: {cause}"));
+        for warning in [retries(&work), unsaved].into_iter().flatten() {
+            if time.rank() == 0 && self.group.space.rank() == 0 {
+                tracing::warn!(target: "atmgrit", "{warning}");
+            }
+            warnings.push(warning);
+        }
         let outcome = Outcome {
             dropped_steps: dropped as u64,
             setup_seconds: seconds[0],
@@ -248,20 +257,6 @@ impl<'a> Rank<'a> {
         })
     }
 
-    fn warn_of_retries(&self, work: &[Work]) -> Option<String> {
-        let levels = work.iter().enumerate().filter(|(_, work)| work.retries > 0);
-        let counts: Vec<String> = levels
-            .map(|(level, work)| format!("{} on level {level}", work.retries))
-            .collect();
-        let warning = (!counts.is_empty()).then(|| {
-            format!("failed coarse steps were redone as two halves: {}. Less coarsening, or substeps, would avoid that", counts.join(", "))
-        })?;
-        if self.group.time.rank() == 0 && self.group.space.rank() == 0 {
-            tracing::warn!(target: "atmgrit", "{warning}");
-        }
-        Some(warning)
-    }
-
     /// Gives `visit` this rank's saved states in order. Those between the C-points are recomputed.
     /// It involves no other time rank, so pass its outcome to [`Rank::agree`].
     pub fn visit(
@@ -288,4 +283,17 @@ impl<'a> Rank<'a> {
     pub fn agree<T>(&self, outcome: Result<T, Error>) -> Result<T, Error> {
         self.group.agree(outcome)
     }
+}
+
+fn retries(work: &[Work]) -> Option<String> {
+    let levels = work.iter().enumerate().filter(|(_, work)| work.retries > 0);
+    let counts: Vec<String> = levels
+        .map(|(level, work)| format!("{} on level {level}", work.retries))
+        .collect();
+    (!counts.is_empty()).then(|| {
+        format!(
+            "failed coarse steps were redone as two halves: {}. Less coarsening, or substeps, would avoid that",
+            counts.join(", ")
+        )
+    })
 }

@@ -27,6 +27,8 @@ pub(crate) struct Share {
 pub(crate) struct Ending {
     pub end: End,
     pub failure: Option<Error>,
+    /// Why a finished solve's last checkpoint failed.
+    pub unsaved: Option<Error>,
     pub history: Vec<Iteration>,
     pub guessed: Option<Instant>,
     /// When it was done, but for the last checkpoint.

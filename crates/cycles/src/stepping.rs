@@ -101,9 +101,12 @@ pub(crate) fn step_through(
         rank.run(stride)
     }));
     span.record("steps", rank.levels.steppers[0].work.steps);
-    let done = Instant::now();
+    let (done, mut unsaved) = (Instant::now(), None);
     let stopped = match outcome.unwrap_or_else(|panic| Err(Error::from_panic(0, &*panic).into())) {
-        Ok(()) => rank.save().map(|()| Stopped::Stepped),
+        Ok(()) => {
+            unsaved = rank.save().err();
+            Ok(Stopped::Stepped)
+        }
         Err(Halt::Ended) => rank.save().map(|()| Stopped::Interrupted),
         Err(Halt::Failed(error)) => Err(*error),
     };
@@ -120,6 +123,7 @@ pub(crate) fn step_through(
         needed: None,
         guessed,
         done,
+        unsaved,
     }
 }
 

@@ -66,7 +66,8 @@ pub trait Store {
 
     /// Saves this rank's part. Every rank that owns points of level 0 is called for the same
     /// checkpoints in the same order, but not at the same moment, so it must not wait for others.
-    /// The last iterate of a solve is always saved, unless it is the one that was resumed.
+    /// The last iterate of a solve is always saved, unless it is the one that was resumed. If the
+    /// solve has finished, a failure to save it is only a warning.
     fn save(&mut self, part: &Part) -> Result<(), StoreError>;
 }
 

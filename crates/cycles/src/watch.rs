@@ -11,6 +11,8 @@ pub(crate) trait Watch {
     fn gate(&self) -> Result<(), Halt>;
     /// Hears of a failure that the other ranks in space may never return to learn of.
     fn abandoned(&self, _error: &Error) {}
+    /// Hears that they have returned after all.
+    fn rejoined(&self) {}
 }
 
 /// Never gives up.

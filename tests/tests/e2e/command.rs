@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::harness::{Ranks, Sandbox, data, finish};
+use crate::harness::{Ranks, Sandbox, data, finish, shared_library};
 
 #[test]
 fn json_is_all_that_standard_output_holds() {
@@ -270,4 +270,21 @@ fn a_build_without_mpi_refuses_a_launcher() {
     finish(Sandbox::new().atmgrit(&["run", "dahlquist"]).envs(launcher))
         .expect(2)
         .saying(&["--features mpi"]);
+}
+
+#[test]
+fn rust_log_shows_the_events_of_a_loaded_library() {
+    let (sandbox, plugin) = (
+        Sandbox::new(),
+        format!("problem.plugin={:?}", shared_library("models")),
+    );
+    let mut command = sandbox.run(
+        "dahlquist",
+        Ranks::Threads(1),
+        "out",
+        &[&plugin, "problem.name=dahlquist"],
+    );
+    finish(command.env("RUST_LOG", "debug"))
+        .expect(0)
+        .saying(&["made an instance", "level=1"]);
 }

@@ -296,6 +296,10 @@ fn a_signal_before_the_first_iteration_leaves_earlier_results_alone() {
     assert!(ended.stdout.contains("earlier results are still in"));
     let after = sandbox.results("out");
     assert!(after.summary == before.summary && after.bits() == bits);
+    assert!(
+        checkpoints(&sandbox).is_empty(),
+        "--resume would take the replaced run's"
+    );
 }
 
 #[test]

@@ -64,10 +64,12 @@ pub(super) fn check(
         0 => 0.0,
         names => hierarchy.points(0) as f64 * (names + 1) as f64 * CSV_BYTES,
     };
-    let c_points = if hierarchy.levels() > 1 {
-        hierarchy.points(1)
+    let c_points = atmgrit_cycles::checkpoint_states(hierarchy, saved, size);
+    // Those of plain time stepping hold the observables too, and there are up to three.
+    let observables = if hierarchy.levels() == 1 {
+        2.0 * observables
     } else {
-        1
+        observables
     };
     let checkpoints = atmgrit_checkpoint::disk_bytes(&folder.checkpoints(), c_points, size) as f64;
     Ok(folder.require_space((states + observables + checkpoints) as u64)?)

@@ -10,6 +10,7 @@ use atmgrit_results::Folder;
 use atmgrit_runfile::Run;
 use atmgrit_timing::{Recording, Timings};
 
+use super::watchdog::Watchdog;
 use super::{Place, Process};
 use crate::failure::{Failure, agree};
 use crate::job::Job;
@@ -86,6 +87,11 @@ pub(super) fn write_states(
         }
         Ok(())
     });
+    // The other ranks hear of a failure only after their own share, which can take long.
+    let mut watchdog = Watchdog::default();
+    if let Err(error) = &visited {
+        watchdog.start(error.into());
+    }
     rank.agree(visited)?;
     writer.finish(world)?;
 

@@ -10,7 +10,6 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::watchdog::Watchdog;
 use super::{Place, Process};
-use crate::failure::Failure;
 use crate::print;
 
 const LENGTH: f64 = 1000.0;
@@ -117,7 +116,11 @@ impl Observer for Progress<'_> {
     }
 
     fn failing(&mut self, error: &Error) {
-        self.watchdog.start(Failure::failed(error));
+        self.watchdog.start(error.into());
+    }
+
+    fn recovered(&mut self) {
+        self.watchdog = Watchdog::default();
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use atmgrit_checkpoint::{Checkpoint, Checkpoints, Share, Writer, stored_settings};
+use atmgrit_checkpoint::{Checkpoint, Checkpoints, Share, stored_settings};
 use atmgrit_comm::barrier;
 use atmgrit_cycles::{Group, Hooks, Rank, Stopped};
 use atmgrit_grid::Partition;
@@ -47,7 +47,7 @@ pub(super) fn run(
     job.run.resolve_observable(&instances[0].observables())?;
     agree(world, limits::check(place, &job.run, &instances, folder))?;
     agree(world, output::try_export(place, &job, &mut instances[0]))?;
-    let (mut store, mut stored) =
+    let (mut checkpoints, mut stored) =
         open_checkpoints(process, place, &mut job, &instances[0], folder)?;
 
     let (run, mut instances) = (&job.run, instances.into_iter());
@@ -57,6 +57,12 @@ pub(super) fn run(
         ))
     })?;
     forecast::announce(place, &job, &rank)?;
+    // Only now that the input is known to be good, and before a later --resume could take them.
+    if !process.options.resume {
+        checkpoints.discard();
+    }
+    let active = Partition::new(run.hierarchy(), time.size()).active();
+    let mut store = checkpoints.writer(run.checkpoint_seconds(), active);
 
     let mut progress = Progress::new(process, place, run);
     if place.is_mpi || world.rank() == 0 {
@@ -88,7 +94,15 @@ pub(super) fn run(
     let written = output::write_states(process, place, run, &mut rank, &solution, folder);
     let finished = store.finish(world);
     written?;
-    finished?;
+    match finished {
+        Err(cause) if solution.outcome().stopped == Stopped::Interrupted => {
+            return Err(cause.into());
+        }
+        Err(cause) if world.rank() == 0 => {
+            tracing::warn!(target: "atmgrit", "the result stands, but its checkpoint did not reach the disk: {cause}");
+        }
+        _ => {}
+    }
     let timings = output::gather_timings(process, place)?;
     let outcome = solution.outcome();
     let published = timings.map(|timings| {
@@ -134,7 +148,7 @@ fn open_checkpoints(
     job: &mut Job,
     fine: &Instance,
     folder: &Folder,
-) -> Result<(Writer, Option<Checkpoint>), Failure> {
+) -> Result<(Checkpoints, Option<Checkpoint>), Failure> {
     let (world, ranks) = (place.world, place.time.size());
     let share = Share::new(
         place.space.size(),
@@ -147,13 +161,20 @@ fn open_checkpoints(
     } else {
         Vec::new()
     };
-    if resume && earlier.is_empty() {
+    if resume && earlier.is_empty() && !process.options.force {
         let checked = (world.rank() == 0).then(|| protect_other_results(job, ranks, folder));
         agree(world, checked.unwrap_or(Ok(())))?;
     }
     let run = &mut job.run;
     run.resolve_block(ranks, &earlier);
-    let mut checkpoints = Checkpoints::open(world, &path, run.settings(), share)?;
+    let mut settings = run.settings();
+    if !job.arguments.is_empty() {
+        settings.push((
+            "the arguments after --".into(),
+            format!("{:?}", job.arguments),
+        ));
+    }
+    let mut checkpoints = Checkpoints::open(world, &path, settings, share)?;
     let stored = if resume {
         checkpoints.resume(world)?
     } else {
@@ -166,8 +187,7 @@ fn open_checkpoints(
             "No checkpoint to resume: starting afresh."
         });
     }
-    let active = Partition::new(run.hierarchy(), ranks).active();
-    Ok((checkpoints.writer(run.checkpoint_seconds(), active), stored))
+    Ok((checkpoints, stored))
 }
 
 /// With its checkpoints gone, only the recorded run file tells whether `--resume` is about to

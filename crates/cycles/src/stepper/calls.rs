@@ -138,6 +138,7 @@ impl Stepper<'_> {
         }
         match atmgrit_comm::agree(self.space, outcome, |cause| fatal(cause).into()) {
             Err(atmgrit_comm::Error::Failed { code, text, .. }) => {
+                watch.rejoined();
                 let kind = if code == 0 {
                     ErrorKind::StepFailed
                 } else {

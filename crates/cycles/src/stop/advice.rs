@@ -57,6 +57,13 @@ impl<'a> Advisor<'a> {
         }
         // A test on the change alone passes just as well where the iteration is stuck.
         let passed_on_change = converged && matches!(method.stop, Stop::Jump | Stop::Observable(_));
+        if passed_on_change && history.len() == 1 && last.residual > method.tolerance {
+            return Some(format!(
+                "the test on the change passed in the first iteration, while the residual is {:.2e}. \
+                 Make sure that what it watches depends on the solution",
+                last.residual
+            ));
+        }
         let stuck = factors(3, 0.99..1.01) || passed_on_change && factors(1, 0.9..1.1);
         if !self.stalled && stuck && last.residual > method.tolerance {
             self.stalled = true;

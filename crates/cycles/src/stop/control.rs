@@ -241,4 +241,8 @@ impl Watch for Control<'_, '_> {
     fn abandoned(&self, error: &Error) {
         self.ledger().hooks.tell(|observer| observer.failing(error));
     }
+
+    fn rejoined(&self) {
+        self.ledger().hooks.tell(|observer| observer.recovered());
+    }
 }

@@ -50,10 +50,14 @@ impl News {
     }
 }
 
+/// A resumed iterate's residual may differ by this fraction from the stored one, as it does with
+/// another number of ranks in space, and still count as the same.
+const SAME: f64 = 0.01;
+
 pub(super) struct Judge<'a> {
     method: &'a Method,
     first_residual: Option<f64>,
-    /// The iteration that a checkpoint ended with, which keeps the measure that it had.
+    /// The iteration that a checkpoint ended with, whose change cannot be measured again.
     resumed: Option<Iteration>,
 }
 
@@ -77,11 +81,16 @@ impl<'a> Judge<'a> {
             Stop::Residual | Stop::Iterations => residual,
             Stop::RelativeResidual if residual == 0.0 => 0.0,
             Stop::RelativeResidual => residual / first,
+            Stop::Jump | Stop::Observable(_) if self.resumed.is_some() => f64::INFINITY,
             Stop::Jump | Stop::Observable(_) => tally.change.value(),
         };
+        // Steps can change in ways that no checkpoint records, so its word alone is not enough.
+        let confirmed =
+            |stored: &Iteration| (residual - stored.residual).abs() <= SAME * stored.residual;
         let iteration = self
             .resumed
             .take()
+            .filter(confirmed)
             .unwrap_or(Iteration::new(number, measure, residual));
         let counted = self.method.stop == Stop::Iterations;
         let end = if !iteration.residual.is_finite() {

@@ -54,6 +54,8 @@ pub(crate) struct Ledger<'r, 'h> {
     pub end: Option<End>,
     /// This rank's failure, once it is known to count.
     pub failure: Option<Error>,
+    /// Why a finished solve's last checkpoint failed, which is no reason to lose its result.
+    pub unsaved: Option<Error>,
     /// The newest iteration that is in a checkpoint.
     saved: usize,
     /// How long the last checkpoint took, which is output and no part of the solve.
@@ -74,6 +76,7 @@ impl<'r, 'h> Ledger<'r, 'h> {
             unjudged: history.len(),
             end: None,
             failure: None,
+            unsaved: None,
             saved: history.len(),
             last_save: Duration::ZERO,
             advisor: Advisor::new(schedule),
@@ -98,7 +101,23 @@ impl<'r, 'h> Ledger<'r, 'h> {
         if let Some(iteration) = news.judged {
             self.unjudged = iteration.number + 1;
             self.kept.drop_before(iteration.number);
-            if iteration.number > self.history.len() {
+            if let Some(stored) = self
+                .history
+                .last_mut()
+                .filter(|last| last.number == iteration.number)
+            {
+                let (then, now) = (
+                    std::mem::replace(stored, iteration).residual,
+                    iteration.residual,
+                );
+                if speaks && (now - then).abs() > self.schedule.method.tolerance {
+                    tracing::warn!(
+                        target: "atmgrit",
+                        "the steps have changed since the checkpoint: its residual was {then:.2e} and is now {now:.2e}. \
+                         It serves as the initial guess for the problem as it is now"
+                    );
+                }
+            } else if iteration.number > 0 {
                 self.history.push(iteration);
                 if speaks {
                     let (number, measure, residual) =
@@ -112,12 +131,16 @@ impl<'r, 'h> Ledger<'r, 'h> {
         if speaks && let Some(warning) = self.advisor.after(&self.history, converged) {
             tracing::warn!(target: "atmgrit", "{warning}");
         }
-        if news.checkpoint {
-            let began = Instant::now();
-            self.save()?;
-            if self.end.is_some() {
-                self.last_save = began.elapsed();
-            }
+        if !news.checkpoint {
+            return Ok(());
+        }
+        let (began, saved) = (Instant::now(), self.save());
+        if self.end.is_some() {
+            self.last_save = began.elapsed();
+        }
+        match self.end {
+            None | Some(End::Stopped(Stopped::Interrupted)) => return saved,
+            Some(_) => self.unsaved = saved.err(),
         }
         Ok(())
     }

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 
 use atmgrit_comm::threads;
-use atmgrit_cycles::{Hooks, Iteration, Part, Stopped, Store, StoreError, Stored};
+use atmgrit_cycles::{Hooks, Iteration, Part, Stop, Stopped, Store, StoreError, Stored};
 use proptest::prelude::*;
 
 use crate::cases::{config, short_cases};
@@ -126,5 +126,42 @@ proptest! {
             cut.assert_same_bits(&case.with(|method| method.max_iterations = iterations).solve(1));
             resumed(&case, 2, last).assert_same_bits(&unbroken);
         }
+    }
+}
+
+#[test]
+fn a_checkpoint_of_other_steps_is_not_taken_for_converged() {
+    for stop in [Stop::Residual, Stop::Jump] {
+        let before = Case::uniform(64, &[4]).with(|method| method.stop = stop);
+        let (_, checkpoints) = saving(&before, 2, usize::MAX);
+        let after = before.with(|method| method.substeps = vec![2]);
+        let solved = resumed(&after, 3, checkpoints.last().unwrap());
+        assert!(solved.outcome.converged && solved.distance(&after.plain().solve(1).states) < 1e-6);
+    }
+}
+
+#[test]
+fn a_failure_of_the_last_checkpoint_keeps_the_result() {
+    struct Full;
+    impl Store for Full {
+        fn due(&mut self) -> bool {
+            false
+        }
+
+        fn save(&mut self, _: &Part) -> Result<(), StoreError> {
+            Err("the disk is full".into())
+        }
+    }
+    for case in [Case::uniform(64, &[4]), Case::uniform(64, &[])] {
+        let parts = threads(3, |comm| {
+            let (mut hooks, mut store) = (Hooks::default(), Full);
+            hooks.store = Some(&mut store);
+            case.solve_rank(comm, Model::default().spy, hooks)
+        });
+        let solved = join(parts.unwrap()).unwrap();
+        solved.assert_same_bits(&case.solve(1));
+        assert!(
+            matches!(solved.outcome.warnings.as_slice(), [warning] if warning.ends_with("the disk is full"))
+        );
     }
 }

@@ -113,6 +113,12 @@ unsafe extern "C" fn create<P: Problem>(
         // SAFETY: see the module.
         let setup = unsafe { read_setup(&*setup) }?;
         let exported = Box::new(Exported::new(P::create(&setup)?)?);
+        tracing::debug!(
+            problem = P::NAME,
+            level = setup.level,
+            size = exported.size,
+            "made an instance"
+        );
         // SAFETY: see the module.
         unsafe { *instance = Box::into_raw(exported).cast() };
         Ok(())
