@@ -35,10 +35,18 @@ pub static EXAMPLES: &[Example] = examples![
 ];
 
 impl Example {
-    /// The example of that name, however it is spelt, or a sentence with a suggestion.
+    /// The example of that name, however it is spelt, or else the first of that plugin. Failing
+    /// both, a sentence with a suggestion.
     pub fn find(name: &str) -> Result<&'static Self, String> {
         let names: Vec<_> = EXAMPLES.iter().map(|example| example.name).collect();
-        atmgrit_runfile::choose(name, &names).map(|index| &EXAMPLES[index])
+        let named = atmgrit_runfile::choose(name, &names).map(|index| &EXAMPLES[index]);
+        let plugin = format!("plugin = {name:?}");
+        named.or_else(|cause| {
+            EXAMPLES
+                .iter()
+                .find(|example| example.text.contains(&plugin))
+                .ok_or(cause)
+        })
     }
 
     pub fn about(&self) -> &'static str {

@@ -242,3 +242,23 @@ fn solves_twice_on_the_callers_communicator() {
         assert_eq!(ours.last(), alone.last().filter(|_| pair.rank() == 1));
     }
 }
+
+#[test]
+fn a_relative_residual_is_not_fooled_by_a_blown_up_first_iteration() {
+    let unstable = Decay {
+        rate: -15.0,
+        explicit_from: 0.0,
+        ..DECAY
+    };
+    let solver = Solver::new(0.0, 50.0, 1000)
+        .coarsening([4])
+        .method(|method| {
+            (method.stop, method.max_iterations) = (atmgrit::Stop::RelativeResidual, 200);
+        });
+    let solution = solver.solve(|_| Ok(unstable)).unwrap();
+    assert!(
+        solution.outcome().history[0].residual > 1e70
+            && solution.outcome().warnings[0].contains("has grown")
+    );
+    assert!(solution.last().unwrap()[0].abs() < 1e-6);
+}

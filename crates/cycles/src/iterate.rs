@@ -179,6 +179,14 @@ impl Iterations<'_, '_> {
             .iter()
             .for_each(|&square| tally.residual.add_squared(square));
 
+        if method.stop == Stop::RelativeResidual {
+            let zero = vec![0.0; levels.steppers[0].size];
+            let size = |j| levels.steppers[0].squared_distance(iterate.c_points.get(j), &zero);
+            over_space(own.clone().map(size).collect())?
+                .into_iter()
+                .for_each(|square| tally.extra.add_squared(square));
+        }
+
         let ledger = control.ledger();
         let Some(before) = self
             .number
@@ -193,14 +201,14 @@ impl Iterations<'_, '_> {
             };
             over_space(own.map(jump).collect())?
                 .into_iter()
-                .for_each(|square| tally.change.add_squared(square));
+                .for_each(|square| tally.extra.add_squared(square));
         } else if let Some(column) = levels.watched(method)? {
             let first = hierarchy.c_point(0, own.start - 1) + 1;
             for index in
                 own.map(|j| (hierarchy.c_point(0, j) - first) * levels.observables.len() + column)
             {
                 let (new, old) = (iterate.observables[index], before.observables[index]);
-                tally.change.add_squared(if new == old {
+                tally.extra.add_squared(if new == old {
                     0.0
                 } else {
                     ((new - old) / new).powi(2)

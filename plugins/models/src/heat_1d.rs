@@ -76,8 +76,8 @@ impl Integrator for Heat1d {
         coarse_shape: &[usize],
         coarse: &mut [f64],
     ) -> Result<(), Error> {
-        transfer::check(&[self.size()], coarse_shape)?;
-        transfer::restrict(fine, coarse);
+        let [down, _] = transfer::operators(&[self.size()], coarse_shape)?;
+        down(fine, coarse);
         Ok(())
     }
 
@@ -87,8 +87,8 @@ impl Integrator for Heat1d {
         coarse_shape: &[usize],
         fine: &mut [f64],
     ) -> Result<(), Error> {
-        transfer::check(&[self.size()], coarse_shape)?;
-        transfer::interpolate(coarse, fine);
+        let [_, up] = transfer::operators(&[self.size()], coarse_shape)?;
+        up(coarse, fine);
         Ok(())
     }
 }

@@ -56,8 +56,8 @@ impl Integrator for Heat2d {
         coarse_shape: &[usize],
         coarse: &mut [f64],
     ) -> Result<(), Error> {
-        transfer::check(&[self.sine.len(); 2], coarse_shape)?;
-        self.square.map(fine, coarse, transfer::restrict);
+        let [down, _] = transfer::operators(&[self.sine.len(); 2], coarse_shape)?;
+        self.square.map(fine, coarse, down);
         Ok(())
     }
 
@@ -67,8 +67,8 @@ impl Integrator for Heat2d {
         coarse_shape: &[usize],
         fine: &mut [f64],
     ) -> Result<(), Error> {
-        transfer::check(&[self.sine.len(); 2], coarse_shape)?;
-        self.square.map(coarse, fine, transfer::interpolate);
+        let [_, up] = transfer::operators(&[self.sine.len(); 2], coarse_shape)?;
+        self.square.map(coarse, fine, up);
         Ok(())
     }
 }

@@ -2,13 +2,21 @@
 
 use atmgrit_problem::Error;
 
-/// Refuses a coarse grid that is not every other point of the fine one.
-pub(crate) fn check(fine_shape: &[usize], coarse_shape: &[usize]) -> Result<(), Error> {
-    let halves = |(&fine, &coarse): (&usize, &usize)| fine == 2 * coarse + 1;
-    if fine_shape.len() == coarse_shape.len() && fine_shape.iter().zip(coarse_shape).all(halves) {
-        return Ok(());
+type Operator = fn(&[f64], &mut [f64]);
+
+/// The operators to the next level's grid and back. That grid has every other point of ours, or the
+/// reverse: a level's settings hold for it alone, so a halved level can be followed by a full one.
+pub(crate) fn operators(shape: &[usize], next: &[usize]) -> Result<[Operator; 2], Error> {
+    let halves = |fine: &[usize], coarse: &[usize]| {
+        fine.iter().copied().eq(coarse.iter().map(|&n| 2 * n + 1))
+    };
+    if halves(shape, next) {
+        return Ok([restrict, interpolate]);
     }
-    let points = fine_shape[0] + 2;
+    if halves(next, shape) {
+        return Ok([interpolate, restrict]);
+    }
+    let points = shape[0] + 2;
     let advice = if points % 2 == 1 && points > 3 {
         format!("must have {points} or {}", points.div_ceil(2))
     } else {
@@ -19,14 +27,14 @@ pub(crate) fn check(fine_shape: &[usize], coarse_shape: &[usize]) -> Result<(), 
 }
 
 /// Full weighting.
-pub(crate) fn restrict(fine: &[f64], coarse: &mut [f64]) {
+fn restrict(fine: &[f64], coarse: &mut [f64]) {
     for (coarse, around) in coarse.iter_mut().zip(fine.windows(3).step_by(2)) {
         *coarse = 0.25 * around[0] + 0.5 * around[1] + 0.25 * around[2];
     }
 }
 
 /// Linear interpolation, with zeros on the boundary.
-pub(crate) fn interpolate(coarse: &[f64], fine: &mut [f64]) {
+fn interpolate(coarse: &[f64], fine: &mut [f64]) {
     let mut before = 0.0;
     for (pair, &value) in fine.as_chunks_mut().0.iter_mut().zip(coarse) {
         *pair = [0.5 * (before + value), value];

@@ -204,6 +204,12 @@ fn every_listed_example_can_be_written_out_but_never_over_a_file() {
         finish(&mut sandbox.atmgrit(&["init", name])).expect(0);
         assert!(sandbox.path(&format!("{name}.toml")).exists());
     }
+    assert!(
+        finish(&mut sandbox.atmgrit(&["init", "heat-1d", "-"]))
+            .expect(0)
+            .stdout
+            .contains("\"heat-1d\"")
+    );
     finish(&mut sandbox.atmgrit(&["init", "heat"]))
         .expect(2)
         .saying(&["--force"]);
@@ -287,4 +293,28 @@ fn rust_log_shows_the_events_of_a_loaded_library() {
     finish(command.env("RUST_LOG", "debug"))
         .expect(0)
         .saying(&["made an instance", "level=1"]);
+}
+
+#[test]
+fn a_level_halved_in_space_may_be_followed_by_a_full_one() {
+    let sandbox = Sandbox::new();
+    let small = [
+        "problem.points=65",
+        "time.points=1025",
+        "solver.cf_sweeps=1",
+        "solver.tolerance=1e-10",
+    ];
+    let mixed = [
+        &small[..],
+        &["solver.coarsening=[16,4]", "level.1.problem.points=33"],
+    ]
+    .concat();
+    let plain = [&small[..], &["solver.coarsening=[]"]].concat();
+    let [mixed, plain] = [mixed, plain].map(|settings| {
+        sandbox
+            .solve("heat", Ranks::Threads(2), &settings)
+            .states()
+            .remove(0)
+    });
+    assert!(mixed.iter().zip(&plain).all(|(a, b)| (a - b).abs() < 1e-9));
 }

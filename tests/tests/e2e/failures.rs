@@ -255,7 +255,7 @@ fn one_rank_that_cannot_write_its_states_or_its_checkpoint_ends_all() {
     on_each_communicator(|trial| {
         for (setting, file) in [
             (
-                ["checkpoint.every_seconds=0", "solver.coarsening=[4]"],
+                ["checkpoint.every_seconds=0", "solver.tolerance=0"],
                 "checkpoint",
             ),
             (["output.states=all", "solver.coarsening=[1024]"], ".npy"),

@@ -152,7 +152,13 @@ pub(super) fn write_records(
     timings: &Timings,
     folder: &Folder,
 ) -> Result<(), Failure> {
-    folder.write("run.toml", |out| out.write_all(run.to_toml().as_bytes()))?;
+    folder.write("run.toml", |out| {
+        let arguments = &process.options.input.arguments;
+        if !arguments.is_empty() {
+            writeln!(out, "# Give the same arguments after --: {arguments:?}")?;
+        }
+        out.write_all(run.to_toml().as_bytes())
+    })?;
     folder.write("timeline.json", |out| timings.timeline().write(out))?;
     if process.options.trace {
         folder.write("trace.json", |out| timings.write_trace(out))?;

@@ -5,6 +5,8 @@ use crate::{Iteration, Method, Stop};
 
 /// Growth by this factor is worth a warning whatever the window.
 const STEEP: f64 = 100.0;
+/// So is a residual of this size, even if it falls.
+const ENORMOUS: f64 = 1e30;
 
 pub(super) struct Advisor<'a> {
     method: &'a Method,
@@ -43,14 +45,11 @@ impl<'a> Advisor<'a> {
         };
         let is_odd =
             || history.len() > self.crossing || last.residual > STEEP * history[0].residual;
-        if !self.grew
-            && is_odd()
-            && last.residual > method.tolerance
-            && factors(3, 1.05..f64::INFINITY)
-        {
+        let grows = is_odd() && last.residual > method.tolerance && factors(3, 1.05..f64::INFINITY);
+        if !self.grew && (grows || last.residual > ENORMOUS) {
             self.grew = true;
             return Some(format!(
-                "the residual has grown for three iterations, to {:.2e}. The coarse steps are too unlike the fine ones: \
+                "the residual has grown to {:.2e}. The coarse steps are too unlike the fine ones: \
                  coarsen less, use more cf_sweeps, or give the coarse levels substeps or an implicit method",
                 last.residual
             ));

@@ -54,6 +54,10 @@ impl News {
 /// another number of ranks in space, and still count as the same.
 const SAME: f64 = 0.01;
 
+/// A first residual above this may be the work of an unstable coarse step, and nonsense is small
+/// beside it. A relative test then also holds the residual against the size of the iterate.
+const BLOWN_UP: f64 = 1e6;
+
 pub(super) struct Judge<'a> {
     method: &'a Method,
     first_residual: Option<f64>,
@@ -80,9 +84,12 @@ impl<'a> Judge<'a> {
         let measure = match self.method.stop {
             Stop::Residual | Stop::Iterations => residual,
             Stop::RelativeResidual if residual == 0.0 => 0.0,
+            Stop::RelativeResidual if first > BLOWN_UP => {
+                residual / first.min(tally.extra.value().max(1.0))
+            }
             Stop::RelativeResidual => residual / first,
             Stop::Jump | Stop::Observable(_) if self.resumed.is_some() => f64::INFINITY,
-            Stop::Jump | Stop::Observable(_) => tally.change.value(),
+            Stop::Jump | Stop::Observable(_) => tally.extra.value(),
         };
         // Steps can change in ways that no checkpoint records, so its word alone is not enough.
         let confirmed =

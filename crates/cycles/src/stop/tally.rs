@@ -42,37 +42,38 @@ impl Total {
     }
 }
 
-/// The residual, and the change since the last iteration where the test asks for it.
+/// The residual, and what else the test needs: the change since the last iteration or, for a
+/// relative residual, the size of the iterate.
 #[derive(Clone, Debug)]
 pub(crate) struct Tally {
     pub residual: Total,
-    pub change: Total,
+    pub extra: Total,
 }
 
 impl Tally {
     pub const WORDS: usize = 2 * (DIGITS + 1);
 
     pub fn new(method: &crate::Method) -> Self {
-        let of_change = if matches!(method.stop, crate::Stop::Observable(_)) {
+        let of_extra = if matches!(method.stop, crate::Stop::Observable(_)) {
             Norm::Max
         } else {
             method.norm
         };
         Self {
             residual: Total::new(method.norm),
-            change: Total::new(of_change),
+            extra: Total::new(of_extra),
         }
     }
 
     pub fn words(&self) -> impl Iterator<Item = f64> + '_ {
-        [&self.residual, &self.change]
+        [&self.residual, &self.extra]
             .into_iter()
             .flat_map(|total| total.sum.digits().chain([total.largest]))
     }
 
     /// Adds the tally that has these [`words`](Self::words).
     pub fn add_words(&mut self, words: &[f64]) {
-        for (total, words) in [&mut self.residual, &mut self.change]
+        for (total, words) in [&mut self.residual, &mut self.extra]
             .into_iter()
             .zip(words.chunks(DIGITS + 1))
         {
