@@ -34,17 +34,15 @@ fn main() -> ExitCode {
         (builtin, Ranks::Mpi(2)),
         (snes, Ranks::Mpi(2)),
     ] {
-        let alone = median(3, || solve(Ranks::Threads(1), newton));
-        let [paired, two] = [
-            median(3, || side_by_side(newton)),
-            median(3, || solve(ranks, newton)),
-        ];
+        // A shared machine's speed drifts, so each ratio is of runs that follow each other.
+        let share = median(5, || side_by_side(newton) / 2.0 / solve(ranks, newton));
         targets.at_least(
             &format!("{newton}, {ranks:?}: share of two cores' gain"),
-            paired / 2.0 / two,
+            share,
             0.92,
         );
-        targets.note("  gain over one rank", alone / two);
+        let alone = solve(Ranks::Threads(1), newton);
+        targets.note("  gain over one rank", alone / solve(ranks, newton));
         targets.note("  seconds on one rank", alone);
     }
 
