@@ -105,7 +105,9 @@ fn a_given_trajectory_is_the_initial_guess() {
         .solve(|_| Ok(DECAY))
         .unwrap();
     assert_eq!(solution.outcome().history.len(), 1);
+    // On one rank, since of several that fail any may be the first.
     let error = solver()
+        .threads(1)
         .initial_trajectory(|_, _, u| u[0] = f64::NAN)
         .solve(|_| Ok(DECAY))
         .unwrap_err();
