@@ -28,7 +28,7 @@ fn seconds(summary: &Value) -> f64 {
 fn main() -> ExitCode {
     let mut targets = Targets::default();
     for threads in [1, 2] {
-        let mut last_shares = Vec::new();
+        let (mut last_shares, mut waits) = (Vec::new(), Vec::new());
         let ratio = median(5, || {
             let (rarely, always) = (solve(threads, "300"), solve(threads, "0"));
             // Every run saves its last iterate. Leave that out, to compare with no checkpoint at all.
@@ -36,10 +36,16 @@ fn main() -> ExitCode {
                 + number(&rarely["seconds"]["output"]);
             let bare = seconds(&rarely) - last;
             last_shares.push(seconds(&rarely) / bare);
+            // Within one run, which no drift in the machine's speed can touch.
+            let waited = number(&always["levels"][0]["seconds_max"]["checkpoint"])
+                + number(&always["seconds"]["output"]);
+            waits.push(seconds(&always) / (seconds(&always) - waited));
             seconds(&always) / bare
         });
         let name = format!("{threads} thread(s): a checkpoint every iteration / the bare solve");
         targets.at_most(&name, ratio, 1.1);
+        let waited = median(5, || waits.pop().expect("five runs"));
+        targets.at_most("  counting only the solver's own waits", waited, 1.1);
         let name = format!("{threads} thread(s): only the last, and the output / the bare solve");
         targets.note(&name, median(5, || last_shares.pop().expect("five runs")));
     }
