@@ -9,7 +9,7 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use crate::generation::{Generation, unfinished};
+use crate::generation::{Generation, remove_unfinished, unfinished};
 use crate::manifest::{Manifest, Record};
 use crate::{Error, part};
 
@@ -220,12 +220,6 @@ impl Committer {
 impl Drop for Committer {
     fn drop(&mut self) {
         let _ = self.look();
-        for generation in Generation::list(&self.folder).unwrap_or_default() {
-            if !generation.is_committed(&self.folder) {
-                generation.remove(&self.folder);
-            }
-        }
-        // It goes only if no checkpoint was ever committed.
-        let _ = fs::remove_dir(&self.folder);
+        remove_unfinished(&self.folder);
     }
 }

@@ -85,6 +85,17 @@ impl Generation {
     }
 }
 
+/// Removes from a folder of checkpoints those without a manifest. No run may be writing there.
+pub fn remove_unfinished(folder: &Path) {
+    for generation in Generation::list(folder).unwrap_or_default() {
+        if !generation.is_committed(folder) {
+            generation.remove(folder);
+        }
+    }
+    // It goes only if no checkpoint was ever committed.
+    let _ = fs::remove_dir(folder);
+}
+
 /// The name of a file until it is complete and on the disk.
 pub fn unfinished(path: &Path) -> PathBuf {
     path.with_extension(UNFINISHED)

@@ -42,6 +42,7 @@ mod writer;
 pub use checkpoint::Checkpoint;
 pub use checkpoints::{Checkpoints, disk_bytes, stored_settings};
 pub use error::Error;
+pub use generation::remove_unfinished;
 pub use share::Share;
 pub use writer::Writer;
 

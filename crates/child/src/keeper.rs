@@ -1,6 +1,6 @@
-//! The forked processes that clean up after this one, however it ends.
+//! The forked process that ends a program with this one, however this one ends.
 //!
-//! Each waits on a socket, its lifeline, whose other end only we hold: the kernel closes that end
+//! It waits on a socket, its lifeline, whose other end only we hold: the kernel closes that end
 //! when we die. A parent-death signal would not do: it follows the thread that started the child,
 //! does not reach grandchildren, and removes no files.
 //!
@@ -12,7 +12,6 @@ use std::net::Shutdown;
 use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::path::Path;
 use std::process::{self, Command, ExitStatus};
 use std::thread::sleep;
 use std::time::Duration;
@@ -141,7 +140,7 @@ fn keep(program: pid_t) -> ! {
     exit()
 }
 
-fn report(number: c_int) {
+pub(crate) fn report(number: c_int) {
     // SAFETY: the pointer and the length describe `number`. SIGPIPE is blocked.
     unsafe { libc::write(0, ptr::from_ref(&number).cast(), size_of::<c_int>()) };
 }
@@ -162,7 +161,7 @@ fn reap(program: pid_t, program_status: &mut Option<c_int>) -> bool {
 
 /// Sleeps until a child ends (false) or the lifeline is cut (true). SIGCHLD is blocked outside
 /// this call, so none is missed.
-fn await_child_or_lifeline() -> bool {
+pub(crate) fn await_child_or_lifeline() -> bool {
     let (none, mask) = (ptr::null_mut(), all_signals(Some(libc::SIGCHLD)));
     // SAFETY: a zeroed set is empty, and descriptor 0 fits in it.
     unsafe {
@@ -186,67 +185,12 @@ fn own_children() -> impl Iterator<Item = pid_t> {
 }
 
 /// Kills a process or, for a negative id, a process group.
-fn kill(id: pid_t) {
+pub(crate) fn kill(id: pid_t) {
     // SAFETY: no memory is involved.
     unsafe { libc::kill(id, libc::SIGKILL) };
 }
 
-fn exit() -> ! {
+pub(crate) fn exit() -> ! {
     // SAFETY: ends the forked process without running the exit handlers of the original.
     unsafe { libc::_exit(0) }
-}
-
-/// A process that removes a folder if we die. Dropping it only sends it away.
-#[derive(Debug)]
-pub(crate) struct Sweeper {
-    process: pid_t,
-    _lifeline: UnixStream,
-}
-
-impl Sweeper {
-    pub(crate) fn spawn(folder: &Path) -> io::Result<Self> {
-        let (mut lifeline, theirs) = UnixStream::pair()?;
-        // SAFETY: the forked process takes no lock (see the module) and never returns, so nothing
-        // uses the descriptors that it closes.
-        let process = unsafe {
-            let process = check(libc::fork())?;
-            if process == 0 {
-                leave_session();
-                keep_only(theirs.as_raw_fd(), c"scratch-sweeper");
-                sweep(folder);
-            }
-            process
-        };
-        drop(theirs);
-        // Until it has left our process group, it would die with us.
-        let ready = lifeline.read_exact(&mut [0; size_of::<c_int>()]);
-        let sweeper = Self {
-            process,
-            _lifeline: lifeline,
-        };
-        ready.map(|()| sweeper)
-    }
-}
-
-impl Drop for Sweeper {
-    fn drop(&mut self) {
-        kill(self.process);
-        // SAFETY: no status is asked for.
-        while check(unsafe { libc::waitpid(self.process, ptr::null_mut(), 0) })
-            .is_err_and(|error| error.kind() == io::ErrorKind::Interrupted)
-        {}
-    }
-}
-
-fn sweep(folder: &Path) -> ! {
-    report(0);
-    while !await_child_or_lifeline() {}
-    // A program that is being killed at this moment may still add a file.
-    for _ in 0..200 {
-        if fs::remove_dir_all(folder).is_ok() || !folder.exists() {
-            break;
-        }
-        sleep(Duration::from_millis(10));
-    }
-    exit()
 }

@@ -26,6 +26,8 @@ mod output;
 mod program;
 mod scratch;
 #[allow(unsafe_code)]
+mod sweeper;
+#[allow(unsafe_code)]
 mod system;
 mod watch;
 
@@ -33,4 +35,5 @@ pub use child::Child;
 pub use error::{Cause, Error};
 pub use program::Program;
 pub use scratch::Scratch;
+pub use sweeper::Sweeper;
 pub use watch::Watch;

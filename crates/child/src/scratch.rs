@@ -3,12 +3,12 @@
 use std::fs::Permissions;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{self, Path};
-use std::{env, io};
+use std::time::Duration;
+use std::{env, fs, io, thread};
 
 use tempfile::TempDir;
 
-use crate::keeper::Sweeper;
-use crate::{Cause, Error};
+use crate::{Cause, Error, Sweeper};
 
 /// A folder that only this user can enter. It is removed when dropped or when the process ends,
 /// also by a crash or `kill -9`.
@@ -39,7 +39,7 @@ impl Scratch {
             .permissions(Permissions::from_mode(0o700))
             .tempdir_in(path::absolute(parent)?)?;
         Ok(Self {
-            _sweeper: Sweeper::spawn(folder.path())?,
+            _sweeper: Sweeper::spawn(|| remove(folder.path()))?,
             folder,
         })
     }
@@ -47,5 +47,15 @@ impl Scratch {
     /// The folder's absolute path.
     pub fn path(&self) -> &Path {
         self.folder.path()
+    }
+}
+
+fn remove(folder: &Path) {
+    // A program that is being killed at this moment may still add a file.
+    for _ in 0..200 {
+        if fs::remove_dir_all(folder).is_ok() || !folder.exists() {
+            break;
+        }
+        thread::sleep(Duration::from_millis(10));
     }
 }

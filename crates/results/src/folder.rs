@@ -10,10 +10,13 @@ use atmgrit_comm::Communicator;
 use crate::error::agree;
 use crate::lock::Lock;
 use crate::publish::{self, allow_missing, write_synced};
+use crate::remains::are_committed;
 use crate::{Error, Summary, names};
 
 /// How long a resumed run waits for the lock: ranks outlive a killed `mpirun` by about a second.
-const LOCK_PATIENCE: Duration = Duration::from_secs(3);
+const RESUME_PATIENCE: Duration = Duration::from_secs(3);
+/// How long any other does: a dead run's remains may just be being cleared.
+const PATIENCE: Duration = Duration::from_millis(500);
 const PROBE: &str = "probe";
 
 /// What to do about an earlier run's results and checkpoints.
@@ -195,11 +198,15 @@ fn make_folder(path: &Path) -> io::Result<()> {
 
 fn lock(path: &Path, existing: Existing) -> Result<Lock, Error> {
     let start = Instant::now();
+    let patience = match existing {
+        Existing::Resume => RESUME_PATIENCE,
+        _ => PATIENCE,
+    };
     loop {
         let lock = fs::create_dir_all(path).and_then(|()| Lock::try_new(path));
         match lock.map_err(unwritable(path))? {
             Some(lock) => return Ok(lock),
-            None if existing == Existing::Resume && start.elapsed() < LOCK_PATIENCE => {
+            None if start.elapsed() < patience => {
                 std::thread::sleep(Duration::from_millis(20));
             }
             None => return Err(Error::InUse(path.into())),
@@ -232,11 +239,9 @@ fn check_contents(folder: &Path, existing: Existing) -> Result<(), Error> {
             _ => {}
         }
     }
-    let checkpoints = fs::read_dir(folder.join(names::CHECKPOINTS));
-    let mut checkpoints = checkpoints.into_iter().flatten().flatten();
     let what = match existing {
         Existing::Refuse if has(names::SUMMARY) => "results",
-        Existing::Refuse if checkpoints.any(|c| c.path().join(names::MANIFEST).exists()) => {
+        Existing::Refuse if are_committed(folder).contains(&true) => {
             "the checkpoint of an unfinished run"
         }
         _ => return Ok(()),

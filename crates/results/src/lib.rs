@@ -32,6 +32,7 @@ mod number;
 mod observables;
 mod publish;
 mod reader;
+mod remains;
 mod solution;
 mod summary;
 
@@ -40,5 +41,6 @@ pub use folder::{Existing, Folder};
 pub use observables::Observables;
 pub use publish::write_whole;
 pub use reader::{Results, Solution};
+pub use remains::clear_remains;
 pub use solution::SolutionWriter;
 pub use summary::{FORMAT, Level, Seconds, Summary};

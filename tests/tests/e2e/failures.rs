@@ -71,6 +71,15 @@ impl Trial {
         found.and_then(Pid::from_raw).expect("a step that holds on")
     }
 
+    /// Puts into the output folder what a run has there while it writes.
+    fn start_writing(&self) {
+        for folder in [".atmgrit-staging", "checkpoints/000001-00000000000000ff"] {
+            let folder = self.sandbox.path("out").join(folder);
+            fs::create_dir_all(&folder).unwrap();
+            fs::write(folder.join("part-0.tmp"), "half").unwrap();
+        }
+    }
+
     /// Checks all that a failure promises.
     #[track_caller]
     fn fails(&self, run: Running, code: i32, parts: &[&str]) -> Ended {
@@ -185,6 +194,17 @@ fn a_crash_while_states_are_written_leaves_no_part_of_them() {
 }
 
 #[test]
+fn a_crash_while_a_checkpoint_is_written_leaves_no_part_of_it() {
+    on_each_communicator(|trial| {
+        let run = trial.start("hold", &ONE_STEP);
+        let holder = trial.holder();
+        trial.start_writing();
+        kill_process(holder, Signal::ABORT).unwrap();
+        trial.fails(run, 1, &["SIGABRT"]);
+    });
+}
+
+#[test]
 fn a_failure_does_not_wait_for_steps_that_cannot_be_cancelled() {
     on_each_communicator(|trial| {
         let run = trial.start("panic", &["problem.from=1", "problem.deaf=true"]);
@@ -197,7 +217,9 @@ fn a_failure_does_not_wait_for_steps_that_cannot_be_cancelled() {
 fn a_killed_rank_takes_the_others_along() {
     on_each_communicator(|trial| {
         let run = trial.start("hold", &ONE_STEP);
-        kill_process(trial.holder(), Signal::KILL).unwrap();
+        let holder = trial.holder();
+        trial.start_writing();
+        kill_process(holder, Signal::KILL).unwrap();
         let ended = run.wait(LIMIT);
         assert!(!ended.stderr.contains("error: "), "{}", ended.stderr);
         match trial.ranks {

@@ -17,9 +17,11 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
+use atmgrit_checkpoint::remove_unfinished;
+use atmgrit_child::Sweeper;
 use atmgrit_comm::{Communicator, Launcher};
 use atmgrit_problem::Space;
-use atmgrit_results::{Existing, Folder};
+use atmgrit_results::{Existing, Folder, clear_remains};
 use atmgrit_timing::Collector;
 
 use crate::arguments::RunOptions;
@@ -50,6 +52,8 @@ struct Place<'a> {
 
 /// Returns the exit code.
 pub fn run(options: &RunOptions, collector: &Collector) -> Result<u8, Failure> {
+    // Before MPI starts and memory fills, both of which make a fork costly.
+    let _sweeper = sweeper(&folder_path(options));
     let process = Process {
         options,
         collector,
@@ -79,18 +83,28 @@ pub fn run(options: &RunOptions, collector: &Collector) -> Result<u8, Failure> {
 impl Process<'_> {
     fn claim_folder(&self, comm: &dyn Communicator) -> Result<Arc<Folder>, Failure> {
         let options = self.options;
-        let named_after_file =
-            || Path::new("results").join(options.input.file.file_stem().unwrap_or("run".as_ref()));
-        let path: PathBuf = options.out.clone().unwrap_or_else(named_after_file);
         let existing = match (options.resume, options.force) {
             (true, _) => Existing::Resume,
             (false, true) => Existing::Replace,
             (false, false) => Existing::Refuse,
         };
-        let folder = Folder::claim(comm, &path, existing)?.into();
+        let folder = Folder::claim(comm, &folder_path(options), existing)?.into();
         crate::crash::tidy(&folder);
         Ok(folder)
     }
+}
+
+fn folder_path(options: &RunOptions) -> PathBuf {
+    let named_after_file =
+        || Path::new("results").join(options.input.file.file_stem().unwrap_or("run".as_ref()));
+    options.out.clone().unwrap_or_else(named_after_file)
+}
+
+/// Clears away half-written results and checkpoints if this process dies. A dying rank cannot do
+/// that itself, since other threads and ranks write on until they die too. Every rank has a sweeper,
+/// so one of them comes after the last write. Without one, the next run in the folder does the work.
+fn sweeper(folder: &Path) -> Option<Sweeper> {
+    Sweeper::spawn(|| clear_remains(folder, remove_unfinished)).ok()
 }
 
 fn cores() -> usize {

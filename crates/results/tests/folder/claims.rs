@@ -5,7 +5,7 @@ use std::path::Path;
 
 use atmgrit_comm::{Alone, threads};
 use atmgrit_results::Existing::{Refuse, Replace, Resume};
-use atmgrit_results::{Error, Folder, Results, write_whole};
+use atmgrit_results::{Error, Folder, Results, clear_remains, write_whole};
 
 use crate::{claim, listing, summary};
 
@@ -159,4 +159,24 @@ fn ranks_that_see_different_folders_are_refused() {
     for claim in claims.unwrap() {
         assert!(claim.unwrap_err().to_string().contains("all ranks share"));
     }
+}
+
+#[test]
+fn remains_are_cleared_unless_a_live_run_holds_the_folder() {
+    let out = tempfile::tempdir().unwrap();
+    finished_run(out.path());
+    let before = listing(out.path());
+    let live = claim(out.path(), Replace).unwrap();
+    stage_everything(&live, 2.0);
+    clear_remains(out.path(), |_| panic!("the checkpoints are in use"));
+    live.commit(&summary(2)).unwrap();
+    drop(live);
+
+    fs::create_dir(out.path().join(".atmgrit-staging")).unwrap();
+    fs::write(out.path().join(".atmgrit-staging/solution.npy"), "half").unwrap();
+    let mut tidied = None;
+    clear_remains(out.path(), |folder| tidied = Some(folder.to_owned()));
+    assert_eq!(tidied, Some(out.path().join("checkpoints")));
+    assert_eq!(listing(out.path()), before);
+    assert_eq!(saved_value(out.path()), (2, 2.0));
 }

@@ -70,16 +70,21 @@ fn is_writing_results(out: &Path) -> bool {
     out.join(".atmgrit-staging/solution.npy").exists() || out.join(".atmgrit-ready").exists()
 }
 
-/// Kills the process, and with it the ranks that it has launched.
-fn kill(child: &mut Child) {
+/// Kills the process and its children, and returns what `look` sees at that moment. On threads the
+/// child is the run's sweeper, so nothing is tidied, as when a node is lost. On MPI they are the ranks.
+fn kill<T>(child: &mut Child, look: impl FnOnce() -> T) -> T {
     let tasks = entries(Path::new(&format!("/proc/{}/task", child.id())));
     let lists = tasks.flat_map(|task| fs::read_to_string(task.join("children")));
-    let ranks: String = lists.collect();
-    child.kill().expect("our own child");
-    for rank in ranks.split_whitespace().flat_map(str::parse) {
-        let _ = Pid::from_raw(rank).map(|rank| kill_process(rank, Signal::KILL));
-    }
+    let children: String = lists.collect();
+    let children = children.split_whitespace().flat_map(str::parse);
+    let mut all: Vec<_> = children.flat_map(Pid::from_raw).collect();
+    all.push(Pid::from_child(child));
+    let send = |signal| all.iter().for_each(|&id| _ = kill_process(id, signal));
+    send(Signal::STOP);
+    let seen = look();
+    send(Signal::KILL);
     child.wait().expect("our own child");
+    seen
 }
 
 fn outcome(ranks: Ranks, out: &Path) -> (u64, impl PartialEq + use<>) {
@@ -121,10 +126,11 @@ fn main() -> ExitCode {
             assert!(status.success(), "{command:?}: {status}");
             continue;
         }
-        kill(&mut child);
+        let look = || [is_writing_checkpoint(out), is_writing_results(out)];
+        let [checkpoint, results] = kill(&mut child, look);
         kills += 1;
-        in_checkpoint += usize::from(is_writing_checkpoint(out));
-        in_results += usize::from(is_writing_results(out));
+        in_checkpoint += usize::from(checkpoint);
+        in_results += usize::from(results);
         let (resumed_from, result) = outcome(random.ranks(), out);
         resumed += usize::from(resumed_from > 0);
         let is_tidy = !is_writing_checkpoint(out) && !is_writing_results(out);
