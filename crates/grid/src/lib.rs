@@ -57,8 +57,8 @@ pub enum Error {
     )]
     ZeroFactor { level: usize },
     #[error(
-        "solver.coarsening[{level}] = {factor} leaves level {} with one point: level {level} has {points}. Use at most {}",
-        level + 1, points - 1
+        "solver.coarsening[{level}] = {factor} leaves level {} with one point: level {level} has {points}. {}",
+        level + 1, largest_factor(*level, *points)
     )]
     FactorTooLarge {
         level: usize,
@@ -85,4 +85,13 @@ pub enum Error {
         index: usize,
         last: usize,
     },
+}
+
+/// A level of two points can only be repeated, which is rarely what is meant.
+fn largest_factor(level: usize, points: usize) -> String {
+    match (level, points) {
+        (_, 3..) => format!("Use at most {}", points - 1),
+        (0, _) => "Use more points, or coarsening = [] for plain time stepping".into(),
+        _ => "Leave out this factor and those after it".into(),
+    }
 }

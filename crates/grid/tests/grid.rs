@@ -78,6 +78,13 @@ fn a_factor_that_leaves_one_point_is_refused_with_the_largest_that_fits() {
         error.to_string(),
         "solver.coarsening[1] = 300 leaves level 2 with one point: level 1 has 256. Use at most 255"
     );
+    for (steps, factors, advice) in [
+        (1, vec![2.into()], "coarsening = []"),
+        (4, vec![4.into(), 2.into()], "Leave out this factor"),
+    ] {
+        let error = Hierarchy::new(TimeGrid::uniform(0.0, 1.0, steps).unwrap(), factors);
+        assert!(error.unwrap_err().to_string().contains(advice));
+    }
 }
 
 #[test]
