@@ -11,8 +11,6 @@ use crate::probe::{span, step_length};
 /// step takes less than a microsecond.
 const TASK_SECONDS: f64 = 3e-7;
 const CALL_SECONDS: f64 = 1e-8;
-/// The fan-out of the tree that gathers residuals and spreads verdicts.
-const FAN_OUT: usize = 32;
 /// The most tasks of all ranks in one iteration, which bounds a playback's memory and time.
 const MOST_TASKS: usize = 30_000_000;
 
@@ -247,12 +245,9 @@ impl<'a> Playback<'a> {
             _ => bounded,
         };
         // Up the tree and down again. A rank that works ahead looks for news between steps.
-        let depth = (self.active - 1)
-            .checked_ilog(FAN_OUT)
-            .map_or(0, |log| log + 1);
+        let depth = atmgrit_cycles::schedule::stopping_test_depth(self.active) as f64;
         let look = if ahead > 0 { prices[0][0] / 2.0 } else { 0.0 };
-        let verdict = 2.0 * f64::from(depth) * (self.network.latency + TASK_SECONDS)
-            + f64::from(depth) * look;
+        let verdict = 2.0 * depth * (self.network.latency + TASK_SECONDS) + depth * look;
 
         let mut clocks = vec![0.0; self.active];
         let opening = self.score(&prices, |schedule| schedule.opening(Start::Guess));

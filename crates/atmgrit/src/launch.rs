@@ -3,9 +3,9 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use atmgrit_comm::{Alone, Channel, Communicator};
-use atmgrit_cycles::{Group, Hooks, Observer, Rank};
+use atmgrit_cycles::{Group, Hooks, Observer, Rank, count_threads};
 use atmgrit_grid::Hierarchy;
-use atmgrit_problem::{self as problem, ThreadSafety};
+use atmgrit_problem as problem;
 
 use crate::{Error, Integrator, Iteration, Solution, Solver, Stopped};
 
@@ -31,7 +31,11 @@ impl Solver<'_> {
         create: impl Fn(usize) -> Result<I, problem::Error> + Sync,
     ) -> Result<Solution, Error> {
         let hierarchy = self.hierarchy()?;
-        let threads = self.count_threads(&hierarchy, &create)?;
+        let probe = |level| {
+            create(level).map_err(|cause| atmgrit_cycles::Error::Create { level, cause }.into())
+        };
+        let refuse = |threads, advice| Error::OneThread { threads, advice };
+        let threads = count_threads(&hierarchy, self.threads, probe, refuse)?;
         let parts = atmgrit_comm::threads(threads, |comm| {
             self.solve_rank(comm, &hierarchy, &create, true)
         })?;
@@ -79,31 +83,6 @@ impl Solver<'_> {
             .validate(&hierarchy)
             .map_err(atmgrit_cycles::Error::from)?;
         Ok(hierarchy)
-    }
-
-    fn count_threads<I: Integrator>(
-        &self,
-        hierarchy: &Hierarchy,
-        create: impl Fn(usize) -> Result<I, problem::Error>,
-    ) -> Result<usize, Error> {
-        let cores = || {
-            std::thread::available_parallelism()
-                .map_or(1, usize::from)
-                .min(hierarchy.intervals())
-        };
-        let threads = self.threads.unwrap_or_else(cores);
-        for level in (0..hierarchy.levels()).filter(|_| threads > 1) {
-            let integrator =
-                create(level).map_err(|cause| atmgrit_cycles::Error::Create { level, cause })?;
-            if let ThreadSafety::OneThread(advice) = integrator.thread_safety() {
-                return if self.threads.is_some() {
-                    Err(Error::OneThread { threads, advice })
-                } else {
-                    Ok(1)
-                };
-            }
-        }
-        Ok(threads)
     }
 
     /// `in_turn` makes ranks that share the callback for states call it in order.

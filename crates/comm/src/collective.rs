@@ -107,6 +107,22 @@ pub fn agree<T, E: Display>(
     }
 }
 
+/// Like [`agree`], but the rank whose failure it is keeps it with its type. The other ranks make
+/// theirs with `heard`, from [`Error::Failed`] or from a failure to reach each other.
+pub fn agree_typed<T, E: Display>(
+    comm: &dyn Communicator,
+    outcome: Result<T, E>,
+    code: impl FnOnce(&E) -> u8,
+    heard: impl FnOnce(Error) -> E,
+) -> Result<T, E> {
+    match agree(comm, outcome.as_ref(), |failure| code(failure)) {
+        Ok(_) => outcome,
+        Err(Error::Failed { rank, .. }) if rank == comm.rank() => outcome,
+        Err(elsewhere @ Error::Failed { .. }) => Err(heard(elsewhere)),
+        Err(lost) => outcome.and_then(|_| Err(heard(lost))),
+    }
+}
+
 /// Merges the messages up the tree, in the order of the ranks; `merge` says whether they fitted.
 /// Rank 0 gets the result and the others an empty message.
 fn reduce(

@@ -22,7 +22,7 @@ mod threads;
 
 pub use alone::Alone;
 pub use collective::{
-    agree, all_reduce, barrier, broadcast, broadcast_bytes, gather_bytes, sum_before,
+    agree, agree_typed, all_reduce, barrier, broadcast, broadcast_bytes, gather_bytes, sum_before,
 };
 pub use communicator::{Channel, Communicator, receive};
 pub use error::Error;

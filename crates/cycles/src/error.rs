@@ -89,15 +89,14 @@ pub(crate) fn agree<T>(comm: &dyn Communicator, outcome: Result<T, Error>) -> Re
     if comm.size() == 1 {
         return outcome;
     }
-    match atmgrit_comm::agree(comm, outcome.as_ref(), |error| error.is_bad_input().into()) {
-        Ok(_) => outcome,
-        Err(atmgrit_comm::Error::Failed { rank, .. }) if rank == comm.rank() => outcome,
-        Err(atmgrit_comm::Error::Failed { code, text, .. }) => Err(Error::Elsewhere {
+    let heard = |error| match error {
+        atmgrit_comm::Error::Failed { code, text, .. } => Error::Elsewhere {
             bad_input: code == 1,
             message: text,
-        }),
-        Err(lost) => outcome.and(Err(lost.into())),
-    }
+        },
+        lost => lost.into(),
+    };
+    atmgrit_comm::agree_typed(comm, outcome, |error| error.is_bad_input().into(), heard)
 }
 
 /// Why a rank leaves its work.

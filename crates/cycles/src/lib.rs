@@ -47,6 +47,7 @@ mod stepper;
 mod stepping;
 mod stop;
 mod store;
+mod threads;
 mod vector;
 mod watch;
 
@@ -62,3 +63,4 @@ pub use rank::{Group, Rank};
 pub use saved::Saved;
 pub use solution::{Solution, State, Visitor};
 pub use store::{Iteration, Part, Store, StoreError, Stored};
+pub use threads::count_threads;

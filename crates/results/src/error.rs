@@ -127,11 +127,7 @@ impl Error {
 
 /// Gives all ranks the lowest rank's failure. That rank keeps it with its type.
 pub(crate) fn agree<T>(comm: &dyn Communicator, outcome: Result<T, Error>) -> Result<T, Error> {
-    match atmgrit_comm::agree(comm, outcome.as_ref(), |error| error.exit_code()) {
-        Ok(_) => outcome,
-        Err(atmgrit_comm::Error::Failed { rank, .. }) if rank == comm.rank() => outcome,
-        Err(error) => Err(error.into()),
-    }
+    atmgrit_comm::agree_typed(comm, outcome, Error::exit_code, Error::Ranks)
 }
 
 fn advice(cause: &io::Error) -> &'static str {

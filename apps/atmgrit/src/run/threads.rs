@@ -1,9 +1,9 @@
 //! A run whose ranks are threads.
 
 use atmgrit_comm::Alone;
-use atmgrit_problem::{Integrator, ThreadSafety};
+use atmgrit_cycles::count_threads;
 
-use super::{Place, Process, cores, rank};
+use super::{Place, Process, rank};
 use crate::failure::Failure;
 use crate::job::Job;
 use crate::plugins;
@@ -34,20 +34,17 @@ pub(super) fn run(process: &Process) -> Result<u8, Failure> {
     })
 }
 
-/// Thread safety belongs to the configured instance, so one of each level is asked.
 fn count(job: &Job, asked: Option<usize>) -> Result<usize, Failure> {
-    let hierarchy = job.run.hierarchy();
-    let threads = asked.unwrap_or_else(|| cores().min(hierarchy.intervals()));
-    for level in (0..hierarchy.levels()).filter(|_| threads > 1) {
-        if let ThreadSafety::OneThread(advice) = job.create(level, None)?.thread_safety() {
-            return match asked {
-                Some(_) => Err(Failure::bad_input(format!(
-                    "--threads {threads}: {} runs on one thread: {advice}",
-                    job.problem.name()
-                ))),
-                None => Ok(1),
-            };
-        }
-    }
-    Ok(threads)
+    let refuse = |threads, advice| {
+        let name = job.problem.name();
+        Failure::bad_input(format!(
+            "--threads {threads}: {name} runs on one thread: {advice}"
+        ))
+    };
+    count_threads(
+        job.run.hierarchy(),
+        asked,
+        |level| job.create(level, None),
+        refuse,
+    )
 }

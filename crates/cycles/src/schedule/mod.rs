@@ -16,6 +16,7 @@ pub(crate) use program::Program;
 pub(crate) use task::{Action, Cargo, Halo, Sweep};
 pub use task::{Effect, Task};
 
+pub use crate::stop::stopping_test_depth;
 use crate::{Guess, Method, cycle};
 
 /// What the schedule needs to know of the levels' grids in space. The default is one grid for all.

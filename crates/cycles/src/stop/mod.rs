@@ -18,3 +18,4 @@ pub(crate) use control::Control;
 pub(crate) use kept::Iterate;
 pub(crate) use ledger::{End, Ledger};
 pub(crate) use tally::Tally;
+pub use tree::stopping_test_depth;

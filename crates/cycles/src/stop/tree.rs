@@ -14,6 +14,16 @@ use crate::{Iteration, Method};
 
 const FAN_OUT: usize = 32;
 
+/// How many messages, one after another, take a tally to the root of the stopping test among
+/// `active` ranks, or its verdict back.
+pub fn stopping_test_depth(active: usize) -> usize {
+    std::iter::successors(active.checked_sub(1), |node| {
+        Some(node.checked_sub(1)? / FAN_OUT)
+    })
+    .skip(1)
+    .count()
+}
+
 pub(super) struct Tree<'a> {
     comm: &'a dyn Communicator,
     method: &'a Method,
@@ -134,4 +144,10 @@ impl<'a> Tree<'a> {
         }
         Ok(std::mem::take(&mut self.news))
     }
+}
+
+#[test]
+fn each_depth_holds_the_fan_out_times_the_ranks_of_the_one_before() {
+    let depths = [1, 2, 33, 34, 1057, 1058].map(stopping_test_depth);
+    assert_eq!(depths, [0, 1, 1, 2, 2, 3]);
 }
