@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use atmgrit_cycles::{Group, Rank};
 use atmgrit_plugin::{Factory, Instance, Registry};
 use atmgrit_problem::{ErrorKind, Space};
 use atmgrit_runfile::{Run, RunFile};
@@ -55,6 +56,20 @@ impl Job {
             problem,
             arguments: input.arguments.clone(),
         })
+    }
+
+    /// A rank of the solve, from an instance for each level. It checks that they fit together.
+    pub fn rank<'a>(
+        &'a self,
+        group: Group<'a>,
+        instances: Vec<Instance>,
+    ) -> Result<Rank<'a>, Failure> {
+        let mut instances = instances.into_iter();
+        let mut next = || instances.next().expect("an instance for each level");
+        let (hierarchy, method) = (self.run.hierarchy(), self.run.method());
+        Ok(Rank::new(group, hierarchy, method, |_| {
+            Ok(Box::new(next()))
+        })?)
     }
 
     /// Makes the plugin's instance for a level. A refused key is placed in the run file.

@@ -77,6 +77,12 @@ impl<'a> Rank<'a> {
         &*self.levels.steppers[level].integrator
     }
 
+    /// Gives back each level's integrator.
+    pub fn into_integrators(self) -> Vec<Box<dyn Integrator + 'a>> {
+        let steppers = self.levels.steppers.into_iter();
+        steppers.map(|stepper| stepper.integrator).collect()
+    }
+
     /// This rank's tasks.
     pub fn schedule(&self) -> Schedule<'_> {
         Schedule::new(

@@ -5,7 +5,8 @@ use serde_json::Value;
 use crate::harness::{Ranks, Sandbox, data, finish};
 
 fn plan(sandbox: &Sandbox, file: &str, arguments: &[&str]) -> Value {
-    let mut command = sandbox.atmgrit(&["plan", file, "--json"]);
+    // Steps are to bound the probe, and not the clock of a busy machine.
+    let mut command = sandbox.atmgrit(&["plan", file, "--json", "--probe-seconds=1e3"]);
     serde_json::from_str(&finish(command.args(arguments)).expect(0).stdout).unwrap()
 }
 
@@ -20,11 +21,7 @@ fn the_small_references_are_estimated_within_two_iterations_for_fewer_steps_than
     let expected: Value = serde_json::from_slice(&expected).unwrap();
     for name in expected.as_object().unwrap().keys() {
         let file = data(&format!("reference/small/{name}.toml"));
-        let plan = plan(
-            &sandbox,
-            file.to_str().unwrap(),
-            &["--ranks=2", "--probe-seconds=1e3"],
-        );
+        let plan = plan(&sandbox, file.to_str().unwrap(), &["--ranks=2"]);
         let solved = sandbox.solve(&file, Ranks::Threads(1), &[]).summary;
         let counts = [&plan["as_written"], &solved].map(|it| number(&it["iterations"]));
         assert!((counts[0] - counts[1]).abs() <= 2.0, "{name}: {counts:?}");
@@ -97,6 +94,18 @@ fn an_earlier_run_gives_its_timings_and_its_iterations() {
     finish(other.arg("--set=problem.length=1"))
         .expect(2)
         .saying(&["problem.length"]);
+}
+
+#[test]
+fn levels_that_a_run_would_refuse_get_no_plan() {
+    let arguments = [
+        "plan",
+        "heat",
+        "--ranks=2",
+        "--set=level.1.problem.points=100",
+    ];
+    let ended = finish(&mut Sandbox::new().atmgrit(&arguments));
+    ended.expect(2).saying(&["cannot transfer"]);
 }
 
 #[test]

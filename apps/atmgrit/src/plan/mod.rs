@@ -7,6 +7,8 @@ mod text;
 use std::path::{Path, PathBuf};
 
 use atmgrit_analysis::{MAX_RANKS, Network, Plan, Probe};
+use atmgrit_comm::Alone;
+use atmgrit_cycles::Group;
 use atmgrit_problem::Integrator;
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
@@ -118,20 +120,19 @@ pub fn plan(options: &Options) -> Result<(), Failure> {
 }
 
 fn probe(job: &mut Job, seconds: Option<f64>) -> Result<Probe, Failure> {
-    let create = |level| Ok(Box::new(job.create(level, None)?) as Box<dyn Integrator>);
-    let integrators: Result<Vec<_>, Failure> =
-        (0..job.run.hierarchy().levels()).map(create).collect();
-    let mut integrators = integrators?;
-    job.run.resolve_observable(&integrators[0].observables())?;
+    let create = |level| job.create(level, None);
+    let instances: Result<Vec<_>, _> = (0..job.run.hierarchy().levels()).map(create).collect();
+    let instances = instances?;
+    job.run.resolve_observable(&instances[0].observables())?;
+    let (time, space) = (&Alone::new(), &Alone::new());
+    let (hierarchy, method) = (job.run.hierarchy(), job.run.method());
+    // No plan for levels that `run` would refuse.
+    let rank = job.rank(Group { time, space }, instances)?;
+    let mut integrators = rank.into_integrators();
     let name = job.problem.name();
     print::note(format_args!("Probing {name} with a few of its steps."));
-    Probe::new(
-        &mut integrators,
-        job.run.hierarchy(),
-        job.run.method(),
-        seconds,
-    )
-    .map_err(|error| Failure::failed(format!("{name} failed while it was probed: {error}")))
+    Probe::new(&mut integrators, hierarchy, method, seconds)
+        .map_err(|error| Failure::failed(format!("{name} failed while it was probed: {error}")))
 }
 
 fn check_writable(file: &Path, force: bool) -> Result<(), Failure> {

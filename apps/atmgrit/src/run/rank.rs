@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use atmgrit_checkpoint::{Checkpoint, Checkpoints, Share, stored_settings};
 use atmgrit_comm::barrier;
-use atmgrit_cycles::{Group, Hooks, Rank, Stopped};
+use atmgrit_cycles::{Group, Hooks, Stopped};
 use atmgrit_grid::Partition;
 use atmgrit_plugin::Instance;
 use atmgrit_problem::Integrator;
@@ -50,12 +50,8 @@ pub(super) fn run(
     let (mut checkpoints, mut stored) =
         open_checkpoints(process, place, &mut job, &instances[0], folder)?;
 
-    let (run, mut instances) = (&job.run, instances.into_iter());
-    let mut rank = Rank::new(Group { time, space }, run.hierarchy(), run.method(), |_| {
-        Ok(Box::new(
-            instances.next().expect("an instance for each level"),
-        ))
-    })?;
+    let run = &job.run;
+    let mut rank = job.rank(Group { time, space }, instances)?;
     forecast::announce(place, &job, &rank)?;
     // Only now that the input is known to be good, and before a later --resume could take them.
     if !process.options.resume {

@@ -38,14 +38,14 @@ impl Probe {
     /// # Panics
     /// If there is not an integrator for each level.
     pub fn new(
-        integrators: &mut [Box<dyn Integrator>],
+        integrators: &mut [Box<dyn Integrator + '_>],
         hierarchy: &Hierarchy,
         method: &Method,
         seconds: Option<f64>,
     ) -> Result<Self, Error> {
         assert_eq!(integrators.len(), hierarchy.levels());
         let mut stepper = Stepper {
-            integrators,
+            integrators: integrators.iter_mut().map(|it| &mut **it as _).collect(),
             steps: 0,
             most_steps: crate::playback::least_steps(hierarchy, method),
             most_seconds: f64::INFINITY,

@@ -31,7 +31,7 @@ impl Stretch {
 }
 
 pub(super) struct Stepper<'a> {
-    pub integrators: &'a mut [Box<dyn Integrator>],
+    pub integrators: Vec<&'a mut dyn Integrator>,
     pub steps: usize,
     pub most_steps: usize,
     pub most_seconds: f64,
