@@ -52,14 +52,14 @@ struct Place<'a> {
 
 /// Returns the exit code.
 pub fn run(options: &RunOptions, collector: &Collector) -> Result<u8, Failure> {
-    // Before MPI starts and memory fills, both of which make a fork costly.
-    let _sweeper = sweeper(&folder_path(options));
     let process = Process {
         options,
         collector,
         began: Instant::now(),
         interrupt: signals::catch()?,
     };
+    // Before MPI starts and memory fills, both of which make a fork costly.
+    let _sweeper = sweeper(&folder_path(options));
     match Launcher::detect() {
         #[cfg(feature = "mpi")]
         Some(launcher)
