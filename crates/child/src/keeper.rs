@@ -22,7 +22,8 @@ use libc::{c_int, pid_t};
 use crate::system::{all_signals, block_signals, check, keep_only, leave_session};
 
 /// The parent of a program. It kills the program's whole family once the program has ended or the
-/// lifeline is cut. On the lifeline it writes the program's id at once, and its status at the end.
+/// lifeline is cut. On the lifeline the program writes its id before it starts, and the keeper its
+/// status at the end.
 #[derive(Debug)]
 pub(crate) struct Keeper {
     process: process::Child,
@@ -107,6 +108,7 @@ fn split(lifeline: RawFd, inherited: [RawFd; 2]) -> io::Result<()> {
             keep_only(lifeline, c"child-keeper");
             keep(program);
         }
+        report(lifeline, libc::getpid());
         #[cfg(target_os = "linux")]
         {
             libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL as libc::c_ulong);
@@ -123,7 +125,6 @@ fn split(lifeline: RawFd, inherited: [RawFd; 2]) -> io::Result<()> {
 }
 
 fn keep(program: pid_t) -> ! {
-    report(program);
     let mut status = None;
     while reap(program, &mut status) && status.is_none() && !await_child_or_lifeline() {}
     kill(-program);
@@ -136,13 +137,13 @@ fn keep(program: pid_t) -> ! {
         own_children().for_each(kill);
         sleep(Duration::from_millis(1));
     }
-    report(status.unwrap_or(libc::SIGKILL));
+    report(0, status.unwrap_or(libc::SIGKILL));
     exit()
 }
 
-pub(crate) fn report(number: c_int) {
+pub(crate) fn report(lifeline: RawFd, number: c_int) {
     // SAFETY: the pointer and the length describe `number`. SIGPIPE is blocked.
-    unsafe { libc::write(0, ptr::from_ref(&number).cast(), size_of::<c_int>()) };
+    unsafe { libc::write(lifeline, ptr::from_ref(&number).cast(), size_of::<c_int>()) };
 }
 
 /// Collects the children that have ended, and says whether any are left.

@@ -34,7 +34,7 @@ impl Sweeper {
                 // Else a stray line of log would go into the first files that `sweep` opens.
                 libc::dup2(0, 1);
                 libc::dup2(0, 2);
-                report(0);
+                report(0, 0);
                 while !await_child_or_lifeline() {}
                 let _ = catch_unwind(AssertUnwindSafe(sweep));
                 exit();
