@@ -1,7 +1,8 @@
 //! A step is a pure function of its arguments.
 
 use std::fmt::Display;
-use std::sync::Barrier;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Barrier, OnceLock};
 use std::time::{Duration, Instant};
 
 use atmgrit_problem::{Integrator, ThreadSafety};
@@ -153,11 +154,15 @@ pub fn threads<I: Integrator, E: Display>(
     // The threads step from different states, or shared memory would hold the same values.
     let (first, barrier) = (level.first, Barrier::new(2));
     let second = probe::step(&mut another(create)?, first, &level.next)?;
+    // It starts with the later thread, however long the system keeps that one waiting.
+    let (arrived, clock) = (AtomicUsize::new(0), OnceLock::new());
     let race = |from: &[f64], alone: &Answer| -> Result<(), Fault> {
         let made = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| another(create)));
         barrier.wait();
+        if arrived.fetch_add(1, Ordering::Relaxed) == 1 {
+            clock.get_or_init(Instant::now);
+        }
         let mut it = made.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-        let began = Instant::now();
         loop {
             same(
                 alone,
@@ -166,7 +171,7 @@ pub fn threads<I: Integrator, E: Display>(
                 "Move work arrays and files from global, static or `save` variables into the \
                  instance, or do not declare the plugin thread-safe and run it under mpirun.",
             )?;
-            if began.elapsed() > RACE {
+            if clock.get().is_some_and(|began| began.elapsed() > RACE) {
                 return Ok(());
             }
         }
