@@ -4,6 +4,7 @@ use std::process::ExitCode;
 
 use atmgrit_bench::{Ranks, Targets, median, run, run_command, summary, total_seconds};
 
+const PAIRS: usize = 5;
 const PARAREAL: [&str; 3] = [
     "solver.coarsening=[64]",
     "solver.cf_sweeps=0",
@@ -18,11 +19,12 @@ fn solve(ranks: Ranks, newton: &str) -> f64 {
     total_seconds(&run("gray-scott", ranks, &settings(newton)))
 }
 
-/// The time of each of two runs at once.
-fn side_by_side(newton: &str) -> f64 {
+/// The times of two runs at once, which differ if the cores do.
+fn side_by_side(newton: &str) -> [f64; 2] {
     std::thread::scope(|scope| {
         let other = scope.spawn(|| solve(Ranks::Threads(1), newton));
-        (solve(Ranks::Threads(1), newton) + other.join().expect("the other run succeeds")) / 2.0
+        let own = solve(Ranks::Threads(1), newton);
+        [own, other.join().expect("the other run succeeds")]
     })
 }
 
@@ -35,12 +37,27 @@ fn main() -> ExitCode {
         (snes, Ranks::Mpi(2)),
     ] {
         // A shared machine's speed drifts, so each ratio is of runs that follow each other.
-        let share = median(5, || side_by_side(newton) / 2.0 / solve(ranks, newton));
+        let pairs = [(); PAIRS].map(|()| (side_by_side(newton), solve(ranks, newton)));
+        let median_of = |figure: fn([f64; 2], f64) -> f64| {
+            let mut figures = pairs
+                .iter()
+                .map(|&(apart, together)| figure(apart, together));
+            median(PAIRS, || figures.next().expect("one for each pair"))
+        };
+        let share = median_of(|[a, b], together| a.midpoint(b) / 2.0 / together);
         targets.at_least(
             &format!("{newton}, {ranks:?}: share of two cores' gain"),
             share,
             0.92,
         );
+        // Ranks have equal shares of the work, so they go at the pace of the slower core.
+        let of_slower = median_of(|[a, b], together| a.max(b) / 2.0 / together);
+        targets.note(
+            "  the same, timing the two runs until both have ended",
+            of_slower,
+        );
+        let unequal = median_of(|[a, b], _| a.max(b) / a.min(b));
+        targets.note("  the slower of those runs / the faster", unequal);
         let alone = solve(Ranks::Threads(1), newton);
         targets.note("  gain over one rank", alone / solve(ranks, newton));
         targets.note("  seconds on one rank", alone);
