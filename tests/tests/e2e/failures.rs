@@ -37,7 +37,7 @@ fn on_each_communicator(test: impl Fn(Trial) + Sync) {
 
 impl Trial {
     fn new(ranks: Ranks) -> Self {
-        let sandbox = Sandbox::new();
+        let sandbox = Sandbox::in_memory();
         fs::create_dir(sandbox.path("tmp")).unwrap();
         let plugin = shared_library("faulty");
         let coarse = "[level.1.problem]\nfault = 'none'\ndeaf = false";

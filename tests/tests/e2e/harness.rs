@@ -57,8 +57,22 @@ pub struct Sandbox {
 
 impl Sandbox {
     pub fn new() -> Self {
+        Self::within(&std::env::temp_dir())
+    }
+
+    /// For a test that holds the command to a time, which one sync of a shared disk can exceed. No
+    /// program can be built here. Where memory has no roomy file system, it is on the disk after all.
+    pub fn in_memory() -> Self {
+        let memory = Path::new("/dev/shm");
+        match rustix::fs::statvfs(memory) {
+            Ok(room) if room.f_bavail * room.f_frsize > 1 << 29 => Self::within(memory),
+            _ => Self::new(),
+        }
+    }
+
+    fn within(parent: &Path) -> Self {
         Self {
-            folder: tempfile::tempdir().unwrap(),
+            folder: tempfile::tempdir_in(parent).unwrap(),
             runs: AtomicUsize::new(0),
         }
     }
@@ -245,6 +259,25 @@ impl Running {
 
     pub fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    /// Signals each process that this launcher has started, as Slurm does.
+    #[cfg(feature = "mpi")]
+    pub fn signal_ranks(&self, signal: Signal) {
+        let parent = self.child.id().to_string();
+        let rank = |process: fs::DirEntry| {
+            let stat = fs::read_to_string(process.path().join("stat")).ok()?;
+            let is_ours = stat.rsplit(')').next()?.split(' ').nth(2)? == parent;
+            let id = process.file_name().to_str()?.parse().ok()?;
+            Pid::from_raw(id).filter(|_| is_ours)
+        };
+        let processes = fs::read_dir("/proc").unwrap().flatten();
+        let ranks: Vec<_> = processes.filter_map(rank).collect();
+        assert!(!ranks.is_empty());
+        for rank in ranks {
+            // The first signal ends them all, so a later one may find its rank gone.
+            let _ = kill_process(rank, signal);
+        }
     }
 
     fn status_within(&mut self, limit: Duration) -> Option<ExitStatus> {

@@ -233,12 +233,14 @@ fn a_signal_keeps_the_last_whole_iteration(signal: Signal) {
         let sandbox = sandbox(SLOW);
         let running = start(&mut job(&sandbox, ranks, &[]));
         wait_until(|| running.stderr().contains("iteration   2"));
-        running.signal(signal);
-        let ended = running.wait(STOPS_WITHIN);
-        // After the other two, mpirun has an exit code of its own.
-        if matches!(ranks, Ranks::Threads(_)) || signal == Signal::USR1 {
-            assert!(ended.expect(3).stdout.contains("Stopped by a signal"));
+        match ranks {
+            // Of these two, mpirun would make SIGKILL a second later.
+            #[cfg(feature = "mpi")]
+            Ranks::Mpi(_) if signal != Signal::USR1 => running.signal_ranks(signal),
+            _ => running.signal(signal),
         }
+        let ended = running.wait(STOPS_WITHIN).expect(3);
+        assert!(ended.stdout.contains("Stopped by a signal"));
         let stopped = sandbox.results("out");
         assert_eq!(stopped.summary["stopped_by"], "signal");
         assert_eq!(stopped.summary["converged"], false);
@@ -267,7 +269,9 @@ fn sigusr1_keeps_the_last_whole_iteration() {
 fn plain_time_stepping_goes_on_where_it_was_cut_off() {
     let plain = ["solver.coarsening=[]", "output.states=100"];
     let slow = [&plain[..], &["problem.step_seconds=2e-3", ALWAYS]].concat();
-    let sandbox = sandbox(SLOW);
+    // The signals must come before the stepping ends.
+    let sandbox = Sandbox::in_memory();
+    sandbox.write("run.toml", SLOW);
     for signal in [Signal::KILL, Signal::TERM] {
         let before = checkpoints(&sandbox);
         let running = start(&mut job(&sandbox, ONE, &slow));
@@ -304,7 +308,9 @@ fn a_signal_before_the_first_iteration_leaves_earlier_results_alone() {
 
 #[test]
 fn a_run_killed_at_any_moment_resumes_to_the_same_bits() {
-    let sandbox = sandbox(SLOW);
+    // A killed rank holds the folder until its sync returns, and the next run waits only seconds.
+    let sandbox = Sandbox::in_memory();
+    sandbox.write("run.toml", SLOW);
     let mut random = 1u32;
     let ranks = [1, 2, 5].map(Ranks::Threads);
     for (round, &ranks) in [&ranks[..], &Ranks::each(3), &ranks]

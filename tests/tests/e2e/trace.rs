@@ -65,7 +65,8 @@ fn a_trace_has_every_step_on_a_track_for_each_rank() {
         let slices = slices(&sandbox, "out");
         let tracks: BTreeSet<_> = slices.iter().map(|slice| slice.track).collect();
         assert_eq!(tracks, [1, 2, 3].into());
-        assert!(of(&slices, "wait").any(|wait| wait.track == 3));
+        // The first rank waits for the last verdict. A later one that is slow may never wait.
+        assert!(of(&slices, "wait").any(|wait| wait.track == 1));
         assert!(of(&slices, "work").all(|work| of(&slices, "iteration").any(|it| it.holds(work))));
         for (earlier, later) in slices
             .iter()

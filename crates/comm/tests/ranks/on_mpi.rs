@@ -22,6 +22,8 @@ fn launch(ranks: usize, variables: &[(&str, &str)], work: fn(&Mpi)) -> Output {
         println!("rank done");
         std::process::exit(0);
     }
+    // Launchers that start together race to make a shared session folder, so each has its own.
+    let session = tempfile::tempdir().unwrap();
     Command::new("timeout")
         .args(["--kill-after=5", "120"])
         .arg(std::env::var_os("MPIRUN").unwrap_or("mpirun".into()))
@@ -34,6 +36,7 @@ fn launch(ranks: usize, variables: &[(&str, &str)], work: fn(&Mpi)) -> Output {
         .env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")
         .env("OMPI_MCA_rmaps_base_oversubscribe", "1")
         .env("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe")
+        .env("OMPI_MCA_orte_tmpdir_base", session.path())
         .envs(variables.iter().copied())
         .output()
         .unwrap()
