@@ -27,6 +27,7 @@ mod folder;
 mod getdp;
 mod machine;
 mod model;
+mod overwrites;
 mod parameters;
 mod prepare;
 mod programs;

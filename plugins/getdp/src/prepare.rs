@@ -1,6 +1,5 @@
 //! What is done once for a model: meshing, numbering the unknowns, and checking the parameters.
 
-use std::fmt::Write;
 use std::fs;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -12,7 +11,8 @@ use atmgrit_plugin::{Error, Setup};
 use crate::files::{Arithmetic, pre};
 use crate::folder::{self, MAIN, MESH, MODEL_CONSTANT, NAME, UNKNOWNS};
 use crate::model::{Model, Source};
-use crate::parameters::{Constant, Parameters, check_known};
+use crate::overwrites::Checks;
+use crate::parameters::{Parameters, check_known};
 use crate::programs;
 use crate::sources::Sources;
 
@@ -69,6 +69,7 @@ impl Prepared {
             .args(["-setstring", MODEL_CONSTANT])
             .arg(sources.first());
         let initial = work.number_unknowns(&getdp, &sources)?;
+        work.check_retry(&getdp, &sources)?;
         let prepared = Arc::new(Self {
             model,
             getdp,
@@ -165,11 +166,18 @@ impl Work<'_> {
                 .map(drop)
                 .map_err(folder::failure(&mesh));
         };
+        let (checks, file) = (
+            Checks::of_geometry(&self.model.parameters),
+            "atmgrit-checks.geo",
+        );
+        folder::write(&self.folder.join(file), checks.code)?;
         // One thread gives every rank the same mesh, and some builds of GetDP read only MSH 2.2.
         let gmsh = programs::within(&gmsh, self.folder)
             .args(self.model.parameters.arguments())
             .args(["-3", "-nt", "1", "-format", "msh22", "-v", "2", "-o", MESH])
-            .arg(&source);
+            .args(checks.arguments)
+            .arg(&source)
+            .arg(file);
         let transcript = programs::run(&gmsh, self.seconds, &|| false)?;
         if transcript.failed || !mesh.exists() {
             let message = transcript.quote(format!("Gmsh cannot mesh {}", source.display()));
@@ -181,13 +189,13 @@ impl Work<'_> {
     /// Runs GetDP's pre-processing, and returns the initial state.
     fn number_unknowns(&self, getdp: &Program, sources: &Sources) -> Result<Vec<f64>, Error> {
         let (model, times) = (self.model, self.times());
-        let (checks, copies) = overwrite_checks(&model.parameters.clone().and(&times));
+        let checks = Checks::of_model(&model.parameters.clone().and(&times));
         let folder = folder::fresh(self.folder, sources, self.folder, &[MESH])?;
-        folder::write_main(&folder, &checks)?;
+        folder::write_main(&folder, &checks.code)?;
         let getdp = programs::within(getdp, &folder)
             .args(["-pre", &model.resolution, "-v", "3"])
             .args(times.arguments())
-            .args(copies);
+            .args(checks.arguments);
         let transcript = programs::run(&getdp, self.seconds, &|| false)?;
         let refuse = |message| Self::blame(&model.definition, "model", transcript.quote(message));
         if transcript.failed || transcript.diverged {
@@ -206,6 +214,26 @@ impl Work<'_> {
             .ok_or_else(|| "is missing".into())
             .and_then(|text| pre::initial_state(&text))
             .map_err(|cause| refuse(format!("GetDP's pre-processing {cause}")))
+    }
+
+    /// Lets GetDP read a user's model as for a second attempt.
+    fn check_retry(&self, getdp: &Program, sources: &Sources) -> Result<(), Error> {
+        let retry = &self.model.retry_parameters;
+        if retry.is_empty() || matches!(self.model.definition, Source::Embedded { .. }) {
+            return Ok(());
+        }
+        let checks = Checks::of_model(retry);
+        let folder = folder::fresh(self.folder, sources, self.folder, &[MESH])?;
+        folder::write_main(&folder, &checks.code)?;
+        let getdp = programs::within(getdp, &folder)
+            .args(self.times().and(retry).arguments())
+            .args(checks.arguments);
+        let transcript = programs::run(&getdp, self.seconds, &|| false)?;
+        if transcript.failed {
+            let message = transcript.quote("GetDP cannot read the model with these values");
+            return Err(Error::invalid("retry_parameters", message));
+        }
+        Ok(())
     }
 
     fn mesh_advice(&self) -> &'static str {
@@ -243,23 +271,4 @@ impl Work<'_> {
         let mut names = model.parameters.iter();
         names.try_for_each(|(name, _)| check_known("parameters", name, &texts))
     }
-}
-
-/// GetDP code that fails if the model has assigned to one of `parameters`, which silently beats
-/// the command line; and the arguments that give that code the intended values.
-fn overwrite_checks(parameters: &Parameters) -> (String, Vec<String>) {
-    let (mut code, mut arguments) = (String::new(), Vec::new());
-    for (index, (name, value)) in parameters.iter().enumerate() {
-        let copy = format!("atmgrit_given_{index}");
-        let differs = match value {
-            Constant::Number(_) => format!("{name} != {copy}"),
-            Constant::Text(_) => format!("StrCmp[{name}, {copy}]"),
-        };
-        let _ = writeln!(
-            code,
-            "If ({differs})\n  Error(\"The model overwrites `{name}`: declare it with DefineConstant\");\nEndIf"
-        );
-        arguments.extend(value.arguments(&copy));
-    }
-    (code, arguments)
 }

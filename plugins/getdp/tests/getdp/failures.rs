@@ -200,6 +200,17 @@ fn what_getdp_would_ignore_or_cannot_read_is_bad_input() {
             number("fixed"),
             "The model overwrites `fixed`",
         ),
+        (
+            "retry_parameters",
+            number("fixed"),
+            "The model overwrites `fixed`",
+        ),
+        ("parameters", number("r"), "The geometry overwrites `r`"),
+        (
+            "parameters",
+            table(&[("radius", text("0.02"))]),
+            "The geometry takes `radius` as a number",
+        ),
         ("parameters", number("dtime"), "follows from [time]"),
         (
             "retry_parameters",
