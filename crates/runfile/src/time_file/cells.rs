@@ -2,6 +2,8 @@
 
 use crate::spelling::{fold, number};
 
+const MARKS: [char; 4] = [',', ';', '\t', '|'];
+
 /// What parts the cells of a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Separator {
@@ -23,11 +25,11 @@ pub(super) struct Row<'a> {
 pub(super) fn rows(text: &str) -> impl Iterator<Item = Row<'_>> + Clone {
     let row = |(text, line): (_, usize)| {
         let trimmed = str::trim_start(text);
-        let first = trimmed.split([',', ';', '\t', '|']).next().unwrap_or("");
+        let first = trimmed.split(MARKS).next().unwrap_or("");
         let comment = trimmed.starts_with(['#', '%']) && !is_missing(first.trim());
         let text = match comment {
             true => trimmed.trim_start_matches(['#', '%']),
-            false => text.split_once(" # ").map_or(text, |(data, _)| data),
+            false => without_comment(text),
         };
         let filled = |letter: char| !letter.is_whitespace() && !",;|\"".contains(letter);
         (text.contains(filled)).then_some(Row {
@@ -37,6 +39,30 @@ pub(super) fn rows(text: &str) -> impl Iterator<Item = Row<'_>> + Clone {
         })
     };
     text.lines().zip(1..).filter_map(row)
+}
+
+/// A comment follows a lone `#`, or a sign after a number. But `50%` and `50 %;` are percentages,
+/// and `#N/A` is a cell.
+fn without_comment(text: &str) -> &str {
+    let text = text.split_once(" # ").map_or(text, |(data, _)| data);
+    let opens_comment = |&(at, sign): &(usize, &str)| {
+        let before = &text[..at];
+        let mut words = before
+            .rsplit(MARKS)
+            .flat_map(|cell| cell.split_whitespace().rev());
+        let next_cell = text[at..].split(MARKS).next().unwrap_or("").trim();
+        let is_unit = sign == "%" && (next_cell == "%" || !before.ends_with([' ', '\t']));
+        let is_quoted = before.matches('"').count() % 2 == 1;
+        words.next().is_some_and(is_numeric)
+            && !before.trim_end().ends_with(MARKS)
+            && !is_unit
+            && !is_missing(next_cell)
+            && !is_quoted
+    };
+    // Only the first, so that a line full of signs takes no longer.
+    let sign = text.match_indices(['#', '%']).next();
+    sign.filter(opens_comment)
+        .map_or(text, |(at, _)| text[..at].trim_end())
 }
 
 impl<'a> Row<'a> {
@@ -96,15 +122,20 @@ pub(super) fn separator(sample: &[Row]) -> Separator {
 }
 
 /// A number with a decimal comma.
-pub(super) fn comma_number(cell: &str) -> Option<f64> {
+fn comma_number(cell: &str) -> Option<f64> {
     let (whole, fraction) = cell.split_once(',')?;
     let digit = |letter: char| letter.is_ascii_digit();
     (whole.ends_with(digit) && fraction.starts_with(digit))
         .then(|| number(&format!("{whole}.{fraction}")))?
 }
 
+/// A number with a decimal point or comma.
+pub(super) fn value(cell: &str) -> Option<f64> {
+    number(cell).or_else(|| comma_number(cell))
+}
+
 pub(super) fn is_numeric(cell: &str) -> bool {
-    number(cell).or_else(|| comma_number(cell)).is_some()
+    value(cell).is_some()
 }
 
 /// Whether the comma of `cell` could group thousands, as in `1,250`.
@@ -117,11 +148,34 @@ pub(super) fn could_be_thousands(cell: &str) -> bool {
 /// Whether a header's cell is one of the usual names for time, with or without a unit.
 pub(super) fn names_time(cell: &str) -> bool {
     let name = fold(cell.split(['(', '[', '/']).next().unwrap_or(""));
-    let stem = ["_s", "_sec", "_seconds", "_in_s", "_in_seconds"]
-        .iter()
-        .filter_map(|unit| name.strip_suffix(unit))
-        .min_by_key(|stem| stem.len());
+    let stem = [
+        "_s",
+        "_sec",
+        "_seconds",
+        "_in_s",
+        "_in_seconds",
+        "_ms",
+        "_us",
+        "_min",
+        "_h",
+    ]
+    .iter()
+    .filter_map(|unit| name.strip_suffix(unit))
+    .min_by_key(|stem| stem.len());
     ["t", "time", "times", "seconds", "zeit", "temps", "tiempo"].contains(&stem.unwrap_or(&name))
+}
+
+/// Whether a header's cell is a capital `T`, which as often stands for a temperature.
+pub(super) fn is_capital_t(cell: &str) -> bool {
+    cell.split(|letter: char| !letter.is_alphabetic()).next() == Some("T")
+}
+
+/// Whether a header's cell names a count of rows.
+pub(super) fn names_count(cell: &str) -> bool {
+    let counts = [
+        "", "#", "i", "k", "n", "no", "nr", "id", "index", "row", "step",
+    ];
+    counts.contains(&fold(cell).trim_end_matches('.'))
 }
 
 fn is_unit(cell: &str) -> bool {
@@ -149,4 +203,15 @@ pub(super) fn could_be_a_time(cell: &str) -> bool {
     is_missing(cell)
         || (words.len() == 1 && digits > 0 && digits >= letters)
         || (words.len() == 2 && words.iter().any(decimal))
+}
+
+/// Whether a row above the time `first` opens with an earlier one, or equates one: `0 at rest`,
+/// `t = 0`.
+pub(super) fn holds_earlier_time(row: &str, first: f64) -> bool {
+    let starts = [Some(row), row.rsplit_once('=').map(|(_, value)| value)];
+    let words = starts
+        .into_iter()
+        .filter_map(|text| text?.split_whitespace().next());
+    let mut bare = words.map(|word| word.trim_end_matches(|letter: char| !letter.is_numeric()));
+    bare.any(|word| value(word).is_some_and(|time| time < first))
 }

@@ -4,13 +4,15 @@
 //! ever passed over.
 
 mod cells;
+mod header;
 
 use std::sync::Arc;
 
 use crate::error::{Error, Origin, shown};
 use crate::limits::{HEADER_LINES, LISTED_TIMES};
-use crate::spelling::{fold, number};
-use cells::{Row, Separator, comma_number, could_be_a_time, is_numeric, names_time};
+use crate::spelling::number;
+use cells::{Row, Separator, could_be_a_time, is_numeric, names_time, value};
+use header::Header;
 
 /// The key `time.column`.
 pub(crate) enum Column<'a> {
@@ -30,7 +32,7 @@ pub(crate) fn parse(name: &str, text: &str, column: &Column) -> Result<Vec<f64>,
     let rows = cells::rows(text);
     let top: Vec<Row> = rows.clone().take(HEADER_LINES).collect();
     let separator = separator(&top);
-    let header = file.header(&top, separator);
+    let header = header::find(column, &top, separator);
     let below =
         rows.filter(|row| !row.comment && header.is_none_or(|(line, _)| row.line > line.line));
     let first = file.first_data(below.clone(), separator, header)?;
@@ -108,9 +110,6 @@ struct TimeFile<'a> {
     column: &'a Column<'a>,
 }
 
-/// A header row, and the index of the cell that names the times unless several do.
-type Header<'a> = (Row<'a>, Option<usize>);
-
 impl TimeFile<'_> {
     fn refuse(&self, line: usize, cause: impl std::fmt::Display) -> Error {
         Origin::Line(self.name.clone(), line).refuse("time.file", cause)
@@ -118,36 +117,6 @@ impl TimeFile<'_> {
 
     fn refuse_file(&self, cause: impl std::fmt::Display) -> Error {
         Origin::File(self.name.clone()).refuse("time.file", cause)
-    }
-
-    /// The last row above the numbers that names the column of times.
-    fn header<'a>(&self, top: &[Row<'a>], separator: Separator) -> Option<Header<'a>> {
-        let wanted = |cell: &str| match self.column {
-            Column::Found => names_time(cell),
-            Column::Named(name) => fold(cell) == fold(name),
-            Column::Index(_) => false,
-        };
-        let mut header = None;
-        for row in top {
-            let cells = row.cells(separator);
-            let numeric = cells.iter().any(|cell| is_numeric(cell));
-            let labelled = header.is_some_and(|(_, index): Header| {
-                (index.and_then(|index| cells.get(index))).is_some_and(|cell| is_numeric(cell))
-            });
-            if numeric && !row.comment && (labelled || row.opens_with_number()) {
-                break;
-            }
-            let mut named = (0..cells.len()).filter(|&index| wanted(cells[index]));
-            // Between blanks, the words of a title would pass for the names of columns.
-            let fits = separator != Separator::Blanks
-                || top
-                    .last()
-                    .is_some_and(|last| last.cells(separator).len() == cells.len());
-            if let Some(index) = named.next().filter(|_| fits && !numeric) {
-                header = Some((*row, named.next().is_none().then_some(index)));
-            }
-        }
-        header
     }
 
     fn index(&self, header: Option<Header>) -> Option<usize> {
@@ -188,9 +157,13 @@ impl TimeFile<'_> {
                 above = Some((row.line, if whole { row.text.trim() } else { cell }));
                 continue;
             }
-            return match above.filter(|(_, cell)| could_be_a_time(cell)) {
-                Some((line, cell)) => Err(self.not_a_number(line, cell)),
-                None => Ok(row),
+            let is_earlier =
+                |text| value(cell).is_some_and(|first| cells::holds_earlier_time(text, first));
+            return match above {
+                Some((line, cell)) if could_be_a_time(cell) => Err(self.not_a_number(line, cell)),
+                Some((line, text)) if is_earlier(text) => Err(self.refuse(line, format!(
+                    "`{}` is ambiguous: it could hold the first time. Write the number alone, or put # before a title.", shown(text)))),
+                _ => Ok(row),
             };
         }
         Err(self.refuse_file("holds no times. Write one number a line."))
@@ -250,8 +223,7 @@ impl TimeFile<'_> {
         let mut disorder = None;
         for cell in cells {
             let (line, cell) = cell?;
-            let time = number(cell).or_else(|| comma_number(cell));
-            let time = time.ok_or_else(|| self.not_a_number(line, cell))?;
+            let time = value(cell).ok_or_else(|| self.not_a_number(line, cell))?;
             point |= cell.contains('.');
             if cell.contains(',') {
                 first_comma = first_comma.or(Some((line, cell)));

@@ -37,6 +37,14 @@ fn every_layout_gives_the_same_times() {
         "Rows,3\nExported,2024-01-02\n\ntime,u\ns,m\n0,7\n0.25,8\n1.5,9",
         "sep=;\nu;t\n7;0\n8;0,25\n9;1,5\n;\n",
         "# time [s]  u [m]\n0  7\n0.25  8\n1.5  9",
+        "0 % start\n0.25\n1.5",
+        "0\t# start\n0.25# half\n1.5 %the end, at last",
+        "0 #start here\n0,25\t% half\n1,5",
+        "load;time\n50 %;0\n60%;0.25\n70 %;1.5",
+        "u\tv\ttime\n1\t#N/A\t0\n2\t3\t0.25\n3\t4\t1.5",
+        "time,T\n0,300\n0.25,310\n1.5,320",
+        "T (K),Time_ms\n300,0\n310,0.25\n320,1.5",
+        "STEP,T,U\n1,0,9\n2,0.25,7\n3,1.5,8",
         "i|t\n1|0\n2|0.25\n3|1.5",
     ] {
         assert_eq!(
@@ -51,6 +59,9 @@ fn every_layout_gives_the_same_times() {
 fn a_column_can_be_chosen() {
     let text = b"step,Epoch\n1,0\n2,0.25\n";
     assert_eq!(times(text, "column = 'epoch'"), Ok(vec![0.0, 0.25]));
+    let both = b"T,t\n300,0\n310,1";
+    assert_eq!(times(both, "column = 't'"), Ok(vec![0.0, 1.0]));
+    assert_eq!(times(both, "column = 'T'"), Ok(vec![300.0, 310.0]));
     assert_eq!(times(text, "column = 1"), Ok(vec![1.0, 2.0]));
     assert_says(
         &times(text, "column = 'x'").unwrap_err(),
@@ -69,6 +80,11 @@ fn nothing_that_could_be_a_time_is_passed_over() {
         ("0.0.1\n1\n2", 1, "`0.0.1`"),
         ("about 0.0\n1\n2", 1, "about 0.0"),
         ("time\nabout 0.0\n1\n2", 2, "about 0.0"),
+        ("0.0 initial time\n0.5\n1", 1, "could hold the first time"),
+        ("0% at the start\n0.5\n1", 1, "could hold the first time"),
+        ("t = 0\n0.5\n1", 1, "could hold the first time"),
+        ("0\n50%\n100", 2, "`50%`"),
+        ("elapsed,T\n0,300\n1,310", 2, "ambiguous"),
         ("time\nn/a\n1\n2", 2, "n/a"),
         ("time\nNaN\n1\n2", 2, "NaN"),
         ("time\n０\n1\n2", 2, "０"),
