@@ -264,3 +264,39 @@ fn a_relative_residual_is_not_fooled_by_a_blown_up_first_iteration() {
     );
     assert!(solution.last().unwrap()[0].abs() < 1e-6);
 }
+
+#[test]
+fn an_observable_that_is_no_number_gets_a_warning() {
+    struct Late;
+    impl Integrator for Late {
+        fn size(&self) -> usize {
+            1
+        }
+
+        fn initial(&mut self, _: f64, u: &mut [f64]) -> Result<(), problem::Error> {
+            u[0] = 1.0;
+            Ok(())
+        }
+
+        fn step(
+            &mut self,
+            step: &mut Step,
+            u: &[f64],
+            next: &mut [f64],
+        ) -> Result<(), problem::Error> {
+            next[0] = u[0];
+            step.observables
+                .copy_from_slice(&[1.0, (2.0 - step.stop).sqrt()]);
+            Ok(())
+        }
+
+        fn observables(&self) -> Vec<String> {
+            vec!["one".into(), "root".into()]
+        }
+    }
+    for solver in [solver().threads(3), Solver::new(0.0, 4.0, 64)] {
+        let solution = solver.solve(|_| Ok(Late)).unwrap();
+        let expected = "the observable `root` is NaN at time 2.0625, although the state is finite";
+        assert_eq!(solution.outcome().warnings, [expected]);
+    }
+}

@@ -1,0 +1,166 @@
+//! From how each rank ended to one outcome for all.
+
+use atmgrit_comm::{all_reduce, broadcast};
+use atmgrit_grid::Partition;
+
+use super::Rank;
+use crate::solution::Ending;
+use crate::stop::{self, End};
+use crate::{Error, Iteration, Outcome, Solution, Stopped, Work};
+
+impl Rank<'_> {
+    /// Gives all ranks, those without points too, the same outcome.
+    pub(super) fn conclude(
+        &self,
+        mut ending: Option<Ending>,
+        resumed_from: usize,
+        seconds: [f64; 2],
+    ) -> Result<Solution, Error> {
+        let time = self.group.time;
+        self.group.agree(
+            ending
+                .as_mut()
+                .and_then(|ending| ending.failure.take())
+                .map_or(Ok(()), Err),
+        )?;
+
+        let mut words = Vec::new();
+        if let Some(ending) = &ending {
+            words.push(ending.end.word());
+            words.extend(
+                ending
+                    .history
+                    .iter()
+                    .flat_map(|iteration| [iteration.measure, iteration.residual]),
+            );
+        }
+        let words = broadcast(time, words)?;
+        let pairs = words[1..].as_chunks().0.iter().zip(1..);
+        let history: Vec<Iteration> = pairs
+            .map(|(&[measure, residual], number)| Iteration::new(number, measure, residual))
+            .collect();
+        let End::Stopped(stopped) = End::from_word(words[0]) else {
+            return Err(Error::Diverged {
+                iteration: history.len(),
+            });
+        };
+
+        let done = self.levels.work();
+        let needed = ending
+            .as_mut()
+            .and_then(|ending| ending.needed.take())
+            .unwrap_or_else(|| done.clone());
+        let steps = |work: &[Work]| work.iter().map(|work| work.steps).sum::<u64>();
+        let lacking = ending.as_ref().is_some_and(|ending| ending.share.is_none());
+        let counts = needed
+            .iter()
+            .flat_map(|work| [work.steps, work.retries])
+            .chain([steps(&done) - steps(&needed), lacking.into()]);
+        let counts = all_reduce(time, counts.map(|count| count as f64).collect(), |a, b| {
+            a + b
+        })?;
+        let (work, &[[dropped, lacking]]) = counts.as_chunks().0.split_at(needed.len()) else {
+            unreachable!("one pair follows the levels' pairs");
+        };
+        let work: Vec<Work> = work
+            .iter()
+            .map(|&[steps, retries]| Work {
+                steps: steps as u64,
+                retries: retries as u64,
+            })
+            .collect();
+        let seconds = all_reduce(time, seconds.into(), f64::max)?;
+
+        let converged = match stopped {
+            Stopped::Tolerance | Stopped::Stepped => true,
+            Stopped::Iterations => history
+                .last()
+                .is_some_and(|last| last.measure < self.method.tolerance),
+            Stopped::MaxIterations | Stopped::Interrupted => false,
+        };
+        let mut warnings = stop::warnings(self.schedule(), &history, stopped == Stopped::Tolerance);
+        let unsaved = ending.as_mut().and_then(|ending| ending.unsaved.take());
+        let unsaved = self.agree(unsaved.map_or(Ok(()), Err)).err();
+        let unsaved = unsaved
+            .map(|cause| format!("the result stands, but its checkpoint was not saved: {cause}"));
+
+        let whole = lacking == 0.0;
+        assert!(
+            whole || stopped == Stopped::Interrupted,
+            "every rank keeps the iterate that the solve ends with"
+        );
+        let mut share = ending
+            .and_then(|ending| ending.share)
+            .filter(|_| whole)
+            .unwrap_or_default();
+        let mut points = if whole {
+            Partition::new(self.hierarchy, time.size()).owned(time.rank(), 0)
+        } else {
+            0..0
+        };
+        if whole && time.rank() == 0 {
+            points.start = 0;
+            share
+                .observables
+                .splice(..0, self.levels.initial_observables.iter().copied());
+        }
+        let not_finite = self.not_finite(points.start, &share.observables);
+        for warning in [retries(&work), unsaved, not_finite].into_iter().flatten() {
+            if time.rank() == 0 && self.group.space.rank() == 0 {
+                tracing::warn!(target: "atmgrit", "{warning}");
+            }
+            warnings.push(warning);
+        }
+        let outcome = Outcome {
+            dropped_steps: dropped as u64,
+            setup_seconds: seconds[0],
+            total_seconds: seconds[1],
+            converged,
+            stopped,
+            history,
+            resumed_from,
+            work,
+            warnings,
+        };
+
+        Ok(Solution {
+            outcome,
+            points,
+            share,
+            whole,
+        })
+    }
+
+    /// A warning of the earliest observable that is no number, the same on all ranks. This rank's
+    /// `rows` start at point `first`.
+    fn not_finite(&self, first: usize, rows: &[f64]) -> Option<String> {
+        let names = &self.levels.observables;
+        let counts = |_: &usize| self.group.space.rank() == 0;
+        let found = rows
+            .iter()
+            .position(|value| !value.is_finite())
+            .filter(counts);
+        let warning = found.map(|index| {
+            let (name, value) = (&names[index % names.len()], rows[index]);
+            let time = self.hierarchy.time(0, first + index / names.len());
+            format!(
+                "the observable `{name}` is {value} at time {time}, although the state is finite"
+            )
+        });
+        let agreed = self.agree(warning.map_or(Ok(()), |text| Err(Error::Hook(text.into()))));
+        agreed.err().map(|warning| warning.to_string())
+    }
+}
+
+fn retries(work: &[Work]) -> Option<String> {
+    let levels = work.iter().enumerate().filter(|(_, work)| work.retries > 0);
+    let counts: Vec<String> = levels
+        .map(|(level, work)| format!("{} on level {level}", work.retries))
+        .collect();
+    (!counts.is_empty()).then(|| {
+        format!(
+            "failed coarse steps were redone as two halves: {}. Less coarsening, or substeps, would avoid that",
+            counts.join(", ")
+        )
+    })
+}

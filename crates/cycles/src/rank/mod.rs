@@ -1,0 +1,170 @@
+//! One rank of a solve, from its integrators to its part of the solution.
+
+mod conclude;
+
+use std::time::Instant;
+
+use atmgrit_comm::Communicator;
+use atmgrit_grid::Hierarchy;
+use atmgrit_problem::{self as problem, Integrator};
+
+use crate::error::agree;
+use crate::levels::Levels;
+use crate::schedule::{Schedule, Spaces};
+use crate::solution::Visitor;
+use crate::{Error, Hooks, Method, Saved, Solution, Work, iterate, spans, stepping};
+
+/// The two communicators of a rank.
+#[derive(Clone, Copy)]
+pub struct Group<'a> {
+    /// The ranks that share the time grid.
+    pub time: &'a dyn Communicator,
+    /// The ranks that share each state: [`Alone`](atmgrit_comm::Alone) unless there are ranks in
+    /// space.
+    pub space: &'a dyn Communicator,
+}
+
+impl Group<'_> {
+    /// Lets all ranks succeed together, or fail with one error.
+    fn agree<T>(&self, outcome: Result<T, Error>) -> Result<T, Error> {
+        agree(self.time, agree(self.space, outcome))
+    }
+}
+
+/// One rank of a solve. Every rank of its [`Group`] makes the same calls, and gets the same
+/// success or failure.
+pub struct Rank<'a> {
+    group: Group<'a>,
+    hierarchy: &'a Hierarchy,
+    method: &'a Method,
+    levels: Levels<'a>,
+    spaces: Spaces,
+}
+
+impl<'a> Rank<'a> {
+    /// Makes an integrator for each level with `create`, and checks that they fit.
+    pub fn new(
+        group: Group<'a>,
+        hierarchy: &'a Hierarchy,
+        method: &'a Method,
+        mut create: impl FnMut(usize) -> Result<Box<dyn Integrator + 'a>, problem::Error>,
+    ) -> Result<Self, Error> {
+        method.validate(hierarchy)?;
+        let integrators = (0..hierarchy.levels())
+            .map(|level| {
+                agree(
+                    group.space,
+                    create(level).map_err(|cause| Error::Create { level, cause }),
+                )
+            })
+            .collect::<Result<Vec<_>, Error>>();
+        let levels = integrators
+            .and_then(|all| Levels::new(all, hierarchy, method, group.time.rank(), group.space));
+        let levels = group.agree(levels)?;
+        Ok(Self {
+            spaces: levels.spaces()?,
+            group,
+            hierarchy,
+            method,
+            levels,
+        })
+    }
+
+    /// The integrator of a level.
+    pub fn integrator(&self, level: usize) -> &dyn Integrator {
+        &*self.levels.steppers[level].integrator
+    }
+
+    /// Gives back each level's integrator.
+    pub fn into_integrators(self) -> Vec<Box<dyn Integrator + 'a>> {
+        let steppers = self.levels.steppers.into_iter();
+        steppers.map(|stepper| stepper.integrator).collect()
+    }
+
+    /// This rank's tasks.
+    pub fn schedule(&self) -> Schedule<'_> {
+        Schedule::new(
+            self.hierarchy,
+            self.method,
+            &self.spaces,
+            self.group.time.rank(),
+            self.group.time.size(),
+        )
+    }
+
+    /// Solves. `saved` tells plain time stepping which states are worth keeping on its way.
+    pub fn solve(&mut self, saved: Saved, mut hooks: Hooks) -> Result<Solution, Error> {
+        let (time, began) = (self.group.time, Instant::now());
+        let schedule = Schedule::new(
+            self.hierarchy,
+            self.method,
+            &self.spaces,
+            time.rank(),
+            time.size(),
+        );
+        let resumed_from = hooks
+            .resume
+            .as_ref()
+            .map_or(0, |stored| stored.history().len());
+        self.levels
+            .steppers
+            .iter_mut()
+            .for_each(|stepper| stepper.work = Work::default());
+
+        let span = spans::rank(time.rank());
+        let ending = if time.rank() >= schedule.partition.active() {
+            None
+        } else if self.hierarchy.levels() == 1 {
+            Some(stepping::step_through(
+                self.hierarchy,
+                &mut self.levels,
+                saved,
+                &mut hooks,
+            ))
+        } else {
+            Some(iterate::iterate(
+                schedule,
+                &mut self.levels,
+                time,
+                &mut hooks,
+            )?)
+        };
+        drop(span);
+        let seconds = ending.as_ref().map_or([began; 2], |ending| {
+            [ending.guessed.unwrap_or(began), ending.done]
+        });
+        time.drain()?;
+        self.conclude(
+            ending,
+            resumed_from,
+            seconds.map(|moment| (moment - began).as_secs_f64()),
+        )
+    }
+
+    /// Gives `visit` this rank's saved states in order. Those between the C-points are recomputed.
+    /// It involves no other time rank, so pass its outcome to [`Rank::agree`].
+    pub fn visit(
+        &mut self,
+        solution: &Solution,
+        saved: Saved,
+        visit: &mut Visitor,
+    ) -> Result<(), Error> {
+        let space = self.group.space;
+        solution.visit(
+            self.hierarchy,
+            &mut self.levels.steppers[0],
+            saved,
+            |stepper, state| {
+                agree(
+                    space,
+                    visit(&mut *stepper.integrator, state).map_err(Error::Hook),
+                )
+            },
+        )
+    }
+
+    /// Lets all ranks succeed together, or fail with one error.
+    pub fn agree<T>(&self, outcome: Result<T, Error>) -> Result<T, Error> {
+        self.group.agree(outcome)
+    }
+}
