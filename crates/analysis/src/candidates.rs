@@ -61,7 +61,13 @@ pub(crate) fn shapes(
             1 => PerLevel::All(0),
             levels => PerLevel::Each((0..levels).map(|level| level.min(1)).collect()),
         };
-        for sweeps in [frugal, PerLevel::All(1)] {
+        // With a coarser grid in space, F-relaxation stalls far from the solution.
+        let same_grid = probe.costs.level(0).size == probe.costs.level(1).size;
+        for sweeps in same_grid
+            .then_some(frugal)
+            .into_iter()
+            .chain([PerLevel::All(1)])
+        {
             method.cf_sweeps = sweeps;
             shapes.push((hierarchy.clone(), method.clone()));
         }

@@ -97,6 +97,21 @@ fn an_earlier_run_gives_its_timings_and_its_iterations() {
 }
 
 #[test]
+fn the_plan_for_a_coarser_grid_in_space_converges() {
+    let sandbox = Sandbox::new();
+    let file = "problem = { plugin = 'heat-1d', points = 129 }\ntime = { stop = 3, steps = 1024 }\n\
+                solver.coarsening = [16]\nlevel.1.problem.points = 65";
+    sandbox.write("run.toml", file);
+    plan(
+        &sandbox,
+        "run.toml",
+        &["--ranks=64", "--latency=0", "--write=best.toml"],
+    );
+    let solved = sandbox.solve("best.toml", Ranks::Threads(1), &[]);
+    assert_eq!(solved.summary["converged"], true);
+}
+
+#[test]
 fn levels_that_a_run_would_refuse_get_no_plan() {
     let arguments = [
         "plan",
