@@ -246,6 +246,9 @@ fn check_contents(folder: &Path, existing: Existing) -> Result<(), Error> {
             _ => {}
         }
     }
+    if let Some(name) = users_field(folder).filter(|_| existing != Existing::Replace) {
+        return in_the_way(&name, "Use --force to replace it, or another --out.");
+    }
     let what = match existing {
         Existing::Refuse if has(names::SUMMARY) => "results",
         Existing::Refuse if are_committed(folder).contains(&true) => {
@@ -255,4 +258,16 @@ fn check_contents(folder: &Path, existing: Existing) -> Result<(), Error> {
     };
     let folder = folder.into();
     Err(Error::Exists { folder, what })
+}
+
+/// A file that is named as one of ours would be, in a subfolder that no run has written to.
+fn users_field(folder: &Path) -> Option<String> {
+    let mut subfolders = names::SUBFOLDERS.into_iter().zip(names::FIELD_STEMS);
+    subfolders.find_map(|(subfolder, stem)| {
+        let path = Some(folder.join(subfolder)).filter(|it| !it.join(names::LISTING).exists())?;
+        let files = fs::read_dir(path).ok()?.flatten();
+        let mut files = files.flat_map(|file| file.file_name().into_string());
+        let name = files.find(|name| name.starts_with(stem))?;
+        Some(format!("{subfolder}/{name}"))
+    })
 }

@@ -18,6 +18,8 @@ pub const FILES: [&str; 7] = [
 ];
 /// Likewise, but of these only the files in their [`LISTING`] go.
 pub const SUBFOLDERS: [&str; 2] = ["vtk", "fields"];
+/// How the names of our files in each of the [`SUBFOLDERS`] begin.
+pub const FIELD_STEMS: [&str; 2] = ["solution", "field-"];
 pub const LISTING: &str = ".files.json";
 
 pub const CHECKPOINTS: &str = "checkpoints";

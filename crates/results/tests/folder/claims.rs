@@ -67,6 +67,10 @@ fn a_users_own_files_are_not_overwritten() {
     let out = tempfile::tempdir().unwrap();
     let is_in_the_way =
         |existing| matches!(claim(out.path(), existing), Err(Error::InTheWay { .. }));
+    fs::create_dir(out.path().join("vtk")).unwrap();
+    fs::write(out.path().join("vtk/solution.pvd"), "mine").unwrap();
+    assert!(is_in_the_way(Refuse) && !is_in_the_way(Replace));
+    fs::remove_dir_all(out.path().join("vtk")).unwrap();
     fs::write(out.path().join("run.toml"), "# mine").unwrap();
     assert!([Refuse, Replace, Resume].into_iter().all(is_in_the_way));
     fs::rename(out.path().join("run.toml"), out.path().join("times.npy")).unwrap();
