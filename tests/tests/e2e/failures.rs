@@ -329,5 +329,10 @@ fn a_diverged_run_is_never_called_converged_and_gets_advice() {
         let growing = trial.start_into("out", &[]).wait(LIMIT).expect(3);
         assert_eq!(growing.stderr.matches("the residual has grown").count(), 1);
         assert_eq!(trial.sandbox.results("out").summary["converged"], false);
+        assert!(!growing.stderr.contains("weight"));
+
+        let settings = ["solver.cf_sweeps=1", "solver.weight=40", "time.stop=25.6"];
+        let weighted = trial.start_into("weighted", &settings).wait(LIMIT);
+        weighted.expect(3).saying(&["a weight nearer to 1"]);
     });
 }

@@ -12,6 +12,7 @@ pub(super) struct Advisor<'a> {
     method: &'a Method,
     /// The iterations in which information crosses the windows. The residual may rise meanwhile.
     crossing: usize,
+    is_weighted: bool,
     grew: bool,
     stalled: bool,
 }
@@ -26,6 +27,8 @@ impl<'a> Advisor<'a> {
         Self {
             method,
             crossing,
+            is_weighted: (0..schedule.hierarchy.coarsest())
+                .any(|level| method.weight.on(level) != 1.0),
             grew: false,
             stalled: false,
         }
@@ -48,8 +51,12 @@ impl<'a> Advisor<'a> {
         let grows = is_odd() && last.residual > method.tolerance && factors(3, 1.05..f64::INFINITY);
         if !self.grew && (grows || last.residual > ENORMOUS) {
             self.grew = true;
+            let weight = match self.is_weighted {
+                true => "Try a weight nearer to 1. Or else the",
+                false => "The",
+            };
             return Some(format!(
-                "the residual has grown to {:.2e}. The coarse steps are too unlike the fine ones: \
+                "the residual has grown to {:.2e}. {weight} coarse steps are too unlike the fine ones: \
                  coarsen less, use more cf_sweeps, or give the coarse levels substeps or an implicit method",
                 last.residual
             ));
