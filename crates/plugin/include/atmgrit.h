@@ -175,6 +175,8 @@ typedef struct atmgrit_key {
   const char *const *choices;
   // Whether it has no default, and is absent unless the run file gives it.
   bool no_default;
+  // Whether it has no effect on the result, so that a resumed run may change it.
+  bool incidental;
 } atmgrit_key;
 
 // The problem has keys.

@@ -58,6 +58,8 @@ pub struct Key {
     pub default: Option<Value>,
     /// One line for the user.
     pub about: String,
+    /// Whether it has no effect on the result, so that a resumed run may change it.
+    pub is_incidental: bool,
 }
 
 impl Key {
@@ -68,6 +70,7 @@ impl Key {
             kind,
             default: None,
             about: about.into(),
+            is_incidental: false,
         }
     }
 
@@ -76,6 +79,15 @@ impl Key {
     pub fn or(self, default: Value) -> Self {
         Self {
             default: Some(default),
+            ..self
+        }
+    }
+
+    /// The key marked as having no effect on the result, as a time limit has none.
+    #[must_use]
+    pub fn incidental(self) -> Self {
+        Self {
+            is_incidental: true,
             ..self
         }
     }

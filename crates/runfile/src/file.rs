@@ -106,6 +106,9 @@ impl RunFile {
             output: output::output(&table("output"))?,
             checkpoint_seconds: output::checkpoint_seconds(&table("checkpoint"))?,
             places: self.root.outline(),
+            incidental: (keys.iter().filter(|key| key.is_incidental))
+                .map(|key| key.name.clone())
+                .collect(),
             takes_texts: (keys.iter()).any(|key| matches!(key.kind, Kind::Text | Kind::List)),
             folder,
             plugin,

@@ -20,6 +20,8 @@ pub struct Run {
     pub(crate) folder: PathBuf,
     /// Whether the plugin has keys for texts, which it may take as paths from that folder.
     pub(crate) takes_texts: bool,
+    /// The plugin's keys that have no effect on the result.
+    pub(crate) incidental: Vec<String>,
     pub(crate) plugin: Plugin,
     /// `[problem]` itself, and what each level makes of it.
     pub(crate) shared: Values,

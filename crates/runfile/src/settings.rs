@@ -1,17 +1,14 @@
 //! What a resumed run must have in common with its checkpoint.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use atmgrit_cycles::{Guess, PerLevel};
-use atmgrit_problem::Value;
+use atmgrit_problem::{Value, Values};
 
 use crate::run::Run;
 use crate::spelling::fold;
 use crate::write::{Entries, quoted, value};
-
-/// The endings of scripts, which a command names after their interpreter.
-const SCRIPTS: [&str; 8] = ["py", "jl", "m", "r", "R", "sh", "lua", "js"];
 
 impl Run {
     /// The dotted keys that decide the iterates and their history, each with its value as text.
@@ -30,10 +27,16 @@ impl Run {
                 0 => "problem".into(),
                 _ => format!("level.{level}.problem"),
             };
+            let folders = self.folders(values);
             let own = |(name, value): &(&str, &Value)| {
-                level == 0 || self.values[0].get(name) != Some(value)
+                let is_incidental = self.incidental.iter().any(|key| key == name);
+                // The same words name other files once a level has a folder of its own.
+                let moved =
+                    matches!(value, Value::List(_)) && folders != self.folders(&self.values[0]);
+                !is_incidental && (level == 0 || self.values[0].get(name) != Some(value) || moved)
             };
-            let setting = |(name, value)| (format!("{table}.{name}"), self.described(value));
+            let setting =
+                |(name, value)| (format!("{table}.{name}"), self.described(value, &folders));
             all.extend(values.iter().filter(own).map(setting));
             let substeps = self.method.substeps(level).to_string();
             all.push((format!("level.{level}.substeps"), substeps));
@@ -63,26 +66,56 @@ impl Run {
         entries
     }
 
-    fn described(&self, setting: &Value) -> String {
+    /// Where a word of a list may name a file from: the run file's folder, and that of each path.
+    fn folders(&self, values: &Values) -> Vec<PathBuf> {
+        let paths = values.iter().filter_map(|(_, value)| match value {
+            Value::Path(path) if path.is_dir() => Some(path.as_path()),
+            Value::Path(path) => path.parent(),
+            _ => None,
+        });
+        let all = paths.chain([self.folder.as_path()]);
+        all.map(Into::into).collect()
+    }
+
+    fn described(&self, setting: &Value, folders: &[PathBuf]) -> String {
+        let place = |path: &Path| Path::new(".").join(path).canonicalize().ok();
         match setting {
+            Value::Path(path) if place(path).is_some_and(|it| Some(it) == place(&self.folder)) => {
+                "the run file's folder".into()
+            }
             Value::Path(path) => content(path),
             Value::List(words) => {
-                let word = |(index, word): (usize, &String)| {
-                    let path = self.folder.join(word);
-                    let script = path
-                        .extension()
-                        .is_some_and(|end| SCRIPTS.iter().any(|it| end == *it));
-                    match (index == 0 || script) && path.is_file() {
-                        true => content(&path),
-                        false => quoted(word),
-                    }
-                };
-                let words: Vec<String> = words.iter().enumerate().map(word).collect();
+                let words: Vec<String> = words.iter().map(|it| word(it, folders)).collect();
                 format!("[{}]", words.join(", "))
             }
             _ => value(setting),
         }
     }
+}
+
+/// The content of the files that `word` names, also as in `--input=deck`, or else the word itself.
+/// A log is written, not read.
+fn word(word: &str, folders: &[PathBuf]) -> String {
+    let files = |name: &str| {
+        let paths = folders.iter().map(|folder| folder.join(name));
+        let is_input = |path: &PathBuf| path.is_file() && !name.ends_with(".log");
+        let mut paths: Vec<_> = paths
+            .filter(is_input)
+            .flat_map(|it| it.canonicalize())
+            .collect();
+        paths.sort();
+        paths.dedup();
+        let mut contents: Vec<String> = paths.iter().map(|path| content(path)).collect();
+        contents.sort();
+        (!contents.is_empty()).then(|| contents.join(" or "))
+    };
+    let in_option = || {
+        let (option, name) = word.split_once('=')?;
+        Some(format!("{} = {}", quoted(option), files(name)?))
+    };
+    files(word)
+        .or_else(in_option)
+        .unwrap_or_else(|| quoted(word))
 }
 
 fn even_out<T: Copy + PartialEq>(setting: &mut PerLevel<T>) {

@@ -34,7 +34,8 @@ pub(crate) fn keys(linear_solver: &str) -> [Key; 4] {
             "time_limit",
             600.0,
             "seconds for meshing, for pre-processing, and for each step",
-        ),
+        )
+        .incidental(),
     ]
 }
 

@@ -198,7 +198,8 @@ impl Problem for Process {
                 "time_limit",
                 3600.0,
                 "seconds for its start, and for each step",
-            ),
+            )
+            .incidental(),
         ]
     }
 

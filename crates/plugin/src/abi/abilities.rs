@@ -39,6 +39,8 @@ pub struct atmgrit_key {
     pub choices: *const *const c_char,
     /// Whether it has no default, and is absent unless the run file gives it.
     pub no_default: bool,
+    /// Whether it has no effect on the result, so that a resumed run may change it.
+    pub incidental: bool,
 }
 
 /// The problem has keys.

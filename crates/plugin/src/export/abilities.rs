@@ -70,6 +70,7 @@ fn raw_key(key: &Key, arena: &mut Arena) -> Result<atmgrit_key, Error> {
             _ => null(),
         },
         no_default: key.default.is_none(),
+        incidental: key.is_incidental,
     })
 }
 

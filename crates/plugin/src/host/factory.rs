@@ -129,7 +129,8 @@ unsafe fn read_key(raw: &atmgrit_key) -> Result<Key, String> {
         Value::List(_) => Kind::List,
         _ => Kind::Table,
     };
-    let key = Key::new(&name, kind, &about);
+    let mut key = Key::new(&name, kind, &about);
+    key.is_incidental = raw.incidental;
     Ok(if raw.no_default { key } else { key.or(default) })
 }
 

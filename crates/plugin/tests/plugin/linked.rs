@@ -97,7 +97,7 @@ impl Problem for Echo {
         vec![
             Key::bool("a", true, "A"),
             Key::integer("b", i64::MIN, "B"),
-            Key::float("c", 0.1, "C"),
+            Key::float("c", 0.1, "C").incidental(),
             Key::text("d", "", "D"),
             Key::choice("e", "y", &["x", "y"], "E"),
             Key::new("f", Kind::Path, "F"),

@@ -42,6 +42,8 @@ fn keys() -> Vec<Key> {
         Key::choice("method", methods[0], &methods, ""),
         Key::new("label", Kind::Text, ""),
         Key::new("mesh", Kind::Path, ""),
+        Key::new("folder", Kind::Path, ""),
+        Key::new("patience", Kind::Float, "").incidental(),
         Key::new("command", Kind::List, ""),
         Key::new("parameters", Kind::Table, "").or(Value::Table(Vec::new())),
     ]
@@ -59,7 +61,9 @@ fn run_in_folder(files: &[(&str, &[u8])]) -> (tempfile::TempDir, Result<Run, Err
         .tempdir()
         .unwrap();
     for (name, bytes) in files {
-        std::fs::write(folder.path().join(name), bytes).unwrap();
+        let path = folder.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, bytes).unwrap();
     }
     let file = RunFile::read(&folder.path().join("run.toml"));
     let run = file.and_then(|file| file.resolve(&keys()));

@@ -87,6 +87,7 @@ fn settings_name_what_changes_the_iterates_and_nothing_else() {
         "solver.tolerance=1e-3",
         "solver.max_iterations=3",
         "solver.run_ahead=0",
+        "problem.patience=60",
         "solver.weight=[1,1]",
         "time.steps=9999",
         "output.states=all",
@@ -122,4 +123,36 @@ fn settings_hold_a_file_by_its_content() {
         differences(&first_run, &edited.1.unwrap()),
         ["problem.mesh", "problem.command"]
     );
+}
+
+#[test]
+fn settings_hold_every_file_that_a_list_names_wherever_the_plugin_may_look() {
+    for (keys, file, counts) in [
+        ("command = ['python3', 'step']\nfolder = '.'", "step", true),
+        (
+            "command = ['python3', 's.py']\nfolder = 'sub'",
+            "sub/s.py",
+            true,
+        ),
+        (
+            "command = ['a.txt', 'b.txt']\nmesh = 'sub/m'",
+            "sub/b.txt",
+            true,
+        ),
+        ("command = ['solver', '--input=deck']", "deck", true),
+        ("command = ['solver', 'run.log']", "run.log", false),
+    ] {
+        let text = CLEAN.replace("linear", &format!("{keys}\nlinear"));
+        let with = |content: &[u8]| {
+            let files = [
+                ("run.toml", text.as_bytes()),
+                ("sub/m", b""),
+                (file, content),
+            ];
+            let (_folder, run) = run_in_folder(&files);
+            run.unwrap().settings()
+        };
+        assert_eq!(with(b"1"), with(b"1"), "{keys}: moved");
+        assert_eq!(with(b"1") != with(b"2"), counts, "{keys}: edited");
+    }
 }

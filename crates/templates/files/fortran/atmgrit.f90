@@ -26,7 +26,7 @@ module atmgrit
   type, bind(c) :: c_key
     type(c_value) :: value
     type(c_ptr) :: about = c_null_ptr, choices = c_null_ptr
-    logical(c_bool) :: no_default = .false.
+    logical(c_bool) :: no_default = .false., incidental = .false.
   end type
   type, bind(c) :: c_host
     integer(c_size_t) :: struct_size
