@@ -21,10 +21,6 @@ impl Buffer {
         let start = values.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<f64>();
         Ok(Self { values, start, len })
     }
-
-    pub fn many(count: usize, len: usize) -> Result<Vec<Self>, Error> {
-        (0..count).map(|_| Self::new(len)).collect()
-    }
 }
 
 impl Deref for Buffer {

@@ -4,8 +4,8 @@
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitCode};
-use std::time::Instant;
+use std::process::{Command, ExitCode, Stdio};
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
@@ -98,6 +98,29 @@ pub fn summary(command: &mut Command) -> Value {
         String::from_utf8_lossy(&output.stderr)
     );
     serde_json::from_slice(&output.stdout).expect("JSON on standard output")
+}
+
+/// Like [`summary`] for one process, with its peak resident memory in bytes.
+pub fn summary_and_memory(command: &mut Command) -> (Value, f64) {
+    let printed = tempfile::NamedTempFile::new().expect("a temporary file");
+    let mut child = command
+        .stdout(printed.reopen().expect("a temporary file"))
+        .stderr(Stdio::null())
+        .spawn()
+        .expect("the command starts");
+    // The kernel remembers the peak until the exit.
+    let (status, mut kibibytes) = (format!("/proc/{}/status", child.id()), 0.0);
+    while child.try_wait().expect("a child").is_none() {
+        let text = std::fs::read_to_string(&status).unwrap_or_default();
+        let line = text.lines().find_map(|line| line.strip_prefix("VmHWM:"));
+        kibibytes = line
+            .and_then(|line| line.split_whitespace().next()?.parse().ok())
+            .unwrap_or(kibibytes);
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    assert!(child.wait().expect("a child").success(), "{command:?}");
+    let summary = serde_json::from_reader(printed).expect("JSON on standard output");
+    (summary, 1024.0 * kibibytes)
 }
 
 /// The time of the initial guess and the solve, from a summary.

@@ -66,13 +66,12 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)";
 
 fn the_papers_size(newton: &str) {
     let sandbox = Sandbox::new();
-    let run = sandbox.run(
-        sandbox.write("paper.toml", PAPER),
-        Ranks::Threads(1),
-        "out",
-        &[newton],
-    );
-    let memory = peak_memory(&sandbox, &run);
+    let file = sandbox.write("paper.toml", PAPER);
+    let peak = |out, settings: &[&str]| {
+        let run = sandbox.run(&file, Ranks::Threads(1), out, settings);
+        peak_memory(&sandbox, &run)
+    };
+    let memory = peak("out", &[newton]);
     let solved = sandbox.results("out");
     let ours = solved.residuals();
     let close = |(ours, theirs): (&f64, f64)| (ours - theirs).abs() <= 0.01 * theirs + 5e-9;
@@ -82,7 +81,11 @@ fn the_papers_size(newton: &str) {
     );
     let sum: f64 = solved.states()[0][128 * 128..].iter().sum();
     assert!((sum - 132.4477).abs() < 5e-5, "v sums to {sum}");
-    assert!(memory <= 256e6, "{} MB", memory / 1e6);
+
+    // What the program and its libraries take depends on the build; `ci/bench memory` counts it too.
+    let four_intervals = peak("short", &[newton, "time.stop=4", "time.points=256"]);
+    let sets = (memory - four_intervals) / ((256 - 4) * 2 * 128 * 128 * 8) as f64;
+    assert!((2.0..3.1).contains(&sets), "{sets} sets of C-points");
 }
 
 #[test]

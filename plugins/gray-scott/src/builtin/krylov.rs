@@ -12,13 +12,15 @@ use crate::newton::{KRYLOV_ITERATIONS, PRECONDITIONING};
 const DIMENSION: usize = KRYLOV_ITERATIONS as usize;
 
 pub(super) struct Gmres {
-    basis: Vec<Buffer>,
+    /// One array, because the allocator may clear small ones, and most runs never use it.
+    basis: Buffer,
     direction: Buffer,
 }
 
 impl Gmres {
     pub fn new(size: usize) -> Result<Self, Error> {
-        let (basis, direction) = (Buffer::many(DIMENSION + 1, size)?, Buffer::new(size)?);
+        let direction = Buffer::new(size)?;
+        let basis = Buffer::new((DIMENSION + 1) * size)?;
         Ok(Self { basis, direction })
     }
 
@@ -34,7 +36,8 @@ impl Gmres {
     ) -> &[f64] {
         let Self { basis, direction } = self;
         let chebyshev = Chebyshev::new(equation, slab.points);
-        basis[0].copy_from_slice(r);
+        let size = r.len();
+        basis[..size].copy_from_slice(r);
         let norm = dot(r, r).sqrt();
         // The Hessenberg matrix by columns, made triangular by Givens rotations as it grows.
         let mut columns = [[0.0; DIMENSION]; DIMENSION];
@@ -43,13 +46,14 @@ impl Gmres {
         right[0] = norm;
         let (mut count, mut length) = (0, norm);
         while count < DIMENSION && right[count].abs() > goal {
-            let (known, new) = basis.split_at_mut(count + 1);
-            let (new, column) = (&mut new[0], &mut columns[count]);
-            known[count].iter_mut().for_each(|x| *x *= 1.0 / length);
-            chebyshev.solve(slab, sweeps, PRECONDITIONING, at, &known[count]);
+            let (known, new) = basis.split_at_mut((count + 1) * size);
+            let (new, column) = (&mut new[..size], &mut columns[count]);
+            let newest = &mut known[count * size..];
+            newest.iter_mut().for_each(|x| *x *= 1.0 / length);
+            chebyshev.solve(slab, sweeps, PRECONDITIONING, at, newest);
             sweeps.finish(slab, direction, |_, y| y);
             slab.pass(Product(equation), Operands::linear(direction, at), new);
-            for (entry, known) in column.iter_mut().zip(known) {
+            for (entry, known) in column.iter_mut().zip(known.chunks(size)) {
                 *entry = dot(known, new);
                 add_multiple(new, -*entry, known);
             }
@@ -68,7 +72,7 @@ impl Gmres {
         for k in (0..count).rev() {
             let weight = right[k] / columns[k][k];
             add_multiple(&mut right[..k], -weight, &columns[k]);
-            add_multiple(direction, weight, &basis[k]);
+            add_multiple(direction, weight, &basis[k * size..][..size]);
         }
         chebyshev.solve(slab, sweeps, PRECONDITIONING, at, direction);
         sweeps.finish(slab, direction, |_, y| y);

@@ -1,11 +1,10 @@
 //! The time and memory of an iteration with ten times the time points, or ten times the unknowns.
 
-use std::process::{ExitCode, Stdio};
-use std::time::Duration;
+use std::process::ExitCode;
 
-use atmgrit_bench::{Ranks, Targets, median, run_command, total_seconds};
+use atmgrit_bench::{Ranks, Targets, median, run_command, summary_and_memory, total_seconds};
 
-/// The seconds of four iterations of the heat example, and the peak memory in kB.
+/// The seconds of four iterations of the heat example, and the peak memory.
 fn cost(steps: usize, points: usize) -> (f64, f64) {
     let out = tempfile::tempdir().expect("a temporary folder");
     let sizes = [
@@ -20,26 +19,8 @@ fn cost(steps: usize, points: usize) -> (f64, f64) {
         "solver.max_iterations=4",
     ];
     let mut command = run_command("heat", Ranks::Threads(1), &settings, out.path());
-    let mut child = command
-        .stdout(Stdio::piped())
-        .stderr(Stdio::null())
-        .spawn()
-        .expect("the command starts");
-    // The peak comes with the first iteration, and the kernel remembers it until the exit.
-    let (status, mut peak) = (format!("/proc/{}/status", child.id()), 0.0);
-    while child.try_wait().expect("a child").is_none() {
-        let text = std::fs::read_to_string(&status).unwrap_or_default();
-        let line = text.lines().find_map(|line| line.strip_prefix("VmHWM:"));
-        peak = line
-            .and_then(|line| line.split_whitespace().next()?.parse().ok())
-            .unwrap_or(peak);
-        std::thread::sleep(Duration::from_millis(10));
-    }
-    let output = child.wait_with_output().expect("a child");
-    (
-        total_seconds(&serde_json::from_slice(&output.stdout).expect("a summary")),
-        peak,
-    )
+    let (summary, peak) = summary_and_memory(&mut command);
+    (total_seconds(&summary), peak)
 }
 
 fn main() -> ExitCode {
