@@ -46,6 +46,16 @@ pub fn mpirun(ranks: usize, program: &Path) -> Command {
     command
 }
 
+/// The settings that turn the example `gray-scott` into Parareal with `[64]`, and then `more`.
+pub fn parareal<'a>(more: &[&'a str]) -> Vec<&'a str> {
+    let own = [
+        "solver.coarsening=[64]",
+        "solver.cf_sweeps=0",
+        "solver.window=none",
+    ];
+    [&own, more].concat()
+}
+
 /// Where the ranks of a run come from.
 #[derive(Clone, Copy, Debug)]
 pub enum Ranks {

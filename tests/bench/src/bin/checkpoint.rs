@@ -2,17 +2,12 @@
 
 use std::process::ExitCode;
 
-use atmgrit_bench::{Ranks, Targets, median, run};
+use atmgrit_bench::{Ranks, Targets, median, parareal, run};
 use serde_json::Value;
 
 fn solve(threads: usize, every_seconds: &str) -> Value {
-    let settings = [
-        "problem.newton=builtin",
-        "solver.coarsening=[64]",
-        "solver.cf_sweeps=0",
-        "solver.window=none",
-        &format!("checkpoint.every_seconds={every_seconds}"),
-    ];
+    let every = format!("checkpoint.every_seconds={every_seconds}");
+    let settings = parareal(&["problem.newton=builtin", &every]);
     run("gray-scott", Ranks::Threads(threads), &settings)
 }
 

@@ -2,20 +2,15 @@
 
 use std::process::ExitCode;
 
-use atmgrit_bench::{Ranks, Targets, run_command, summary_and_memory};
-
-const PAPER: &str = "problem = { plugin = 'gray-scott' }
-time = { stop = 256.0, points = 16384 }
-solver = { coarsening = [64], cf_sweeps = 0 }";
+use atmgrit_bench::{Ranks, Targets, parareal, run_command, summary_and_memory};
 
 fn main() -> ExitCode {
     let mut targets = Targets::default();
-    let folder = tempfile::tempdir().expect("a temporary folder");
-    let (file, out) = (folder.path().join("run.toml"), folder.path().join("out"));
-    std::fs::write(&file, PAPER).expect("a run file");
+    let out = tempfile::tempdir().expect("a temporary folder");
     for newton in ["builtin", "snes"] {
         let setting = format!("problem.newton={newton}");
-        let mut command = run_command(&file, Ranks::Threads(1), &[&setting], &out);
+        let settings = parareal(&[&setting]);
+        let mut command = run_command("gray-scott", Ranks::Threads(1), &settings, out.path());
         let megabytes = summary_and_memory(&mut command).1 / 1e6;
         targets.at_most(&format!("{newton}: peak memory in MB"), megabytes, 256.0);
     }

@@ -2,21 +2,12 @@
 
 use std::process::ExitCode;
 
-use atmgrit_bench::{Ranks, Targets, median, run, run_command, summary, total_seconds};
+use atmgrit_bench::{Ranks, Targets, median, parareal, run, run_command, summary, total_seconds};
 
 const PAIRS: usize = 5;
-const PARAREAL: [&str; 3] = [
-    "solver.coarsening=[64]",
-    "solver.cf_sweeps=0",
-    "solver.window=none",
-];
-
-fn settings(newton: &str) -> Vec<&str> {
-    [&PARAREAL[..], &[newton]].concat()
-}
 
 fn solve(ranks: Ranks, newton: &str) -> f64 {
-    total_seconds(&run("gray-scott", ranks, &settings(newton)))
+    total_seconds(&run("gray-scott", ranks, &parareal(&[newton])))
 }
 
 /// The times of two runs at once, which differ if the cores do.
@@ -64,7 +55,7 @@ fn main() -> ExitCode {
     }
 
     let out = tempfile::tempdir().expect("a temporary folder");
-    let mut in_space = run_command("gray-scott", Ranks::Mpi(2), &settings(snes), out.path());
+    let mut in_space = run_command("gray-scott", Ranks::Mpi(2), &parareal(&[snes]), out.path());
     in_space.args(["--space-ranks", "2"]);
     targets.note(
         "snes, two ranks in space: gain over one rank",
