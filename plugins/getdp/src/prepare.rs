@@ -15,6 +15,7 @@ use crate::overwrites::Checks;
 use crate::parameters::{Parameters, check_known};
 use crate::programs;
 use crate::sources::Sources;
+use crate::transcript::Transcript;
 
 /// A model that is ready to run. The instances of one process share it.
 #[derive(Debug)]
@@ -186,17 +187,29 @@ impl Work<'_> {
         Ok(())
     }
 
+    /// Runs `getdp` in a fresh folder, where it fails if the model overwrites one of `given`.
+    fn run_checked(
+        &self,
+        getdp: &Program,
+        sources: &Sources,
+        given: &Parameters,
+    ) -> Result<(PathBuf, Transcript), Error> {
+        let checks = Checks::of_model(given);
+        let folder = folder::fresh(self.folder, sources, self.folder, &[MESH])?;
+        folder::write_main(&folder, &checks.code)?;
+        let getdp = programs::within(getdp, &folder).args(checks.arguments);
+        Ok((folder, programs::run(&getdp, self.seconds, &|| false)?))
+    }
+
     /// Runs GetDP's pre-processing, and returns the initial state.
     fn number_unknowns(&self, getdp: &Program, sources: &Sources) -> Result<Vec<f64>, Error> {
         let (model, times) = (self.model, self.times());
-        let checks = Checks::of_model(&model.parameters.clone().and(&times));
-        let folder = folder::fresh(self.folder, sources, self.folder, &[MESH])?;
-        folder::write_main(&folder, &checks.code)?;
-        let getdp = programs::within(getdp, &folder)
+        let getdp = getdp
+            .clone()
             .args(["-pre", &model.resolution, "-v", "3"])
-            .args(times.arguments())
-            .args(checks.arguments);
-        let transcript = programs::run(&getdp, self.seconds, &|| false)?;
+            .args(times.arguments());
+        let given = model.parameters.clone().and(&times);
+        let (folder, transcript) = self.run_checked(&getdp, sources, &given)?;
         let refuse = |message| Self::blame(&model.definition, "model", transcript.quote(message));
         if transcript.failed || transcript.diverged {
             let advice = match transcript.unread {
@@ -222,13 +235,8 @@ impl Work<'_> {
         if retry.is_empty() || matches!(self.model.definition, Source::Embedded { .. }) {
             return Ok(());
         }
-        let checks = Checks::of_model(retry);
-        let folder = folder::fresh(self.folder, sources, self.folder, &[MESH])?;
-        folder::write_main(&folder, &checks.code)?;
-        let getdp = programs::within(getdp, &folder)
-            .args(self.times().and(retry).arguments())
-            .args(checks.arguments);
-        let transcript = programs::run(&getdp, self.seconds, &|| false)?;
+        let getdp = getdp.clone().args(self.times().and(retry).arguments());
+        let (_, transcript) = self.run_checked(&getdp, sources, retry)?;
         if transcript.failed {
             let message = transcript.quote("GetDP cannot read the model with these values");
             return Err(Error::invalid("retry_parameters", message));
