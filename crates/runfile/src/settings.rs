@@ -22,6 +22,7 @@ impl Run {
         };
         let mut all = vec![("problem.plugin".to_string(), plugin)];
         all.extend((self.plugin.name.iter()).map(|name| ("problem.name".into(), quoted(name))));
+        let finest_folders = self.folders(&self.values[0]);
         for (level, values) in self.values.iter().enumerate() {
             let table = match level {
                 0 => "problem".into(),
@@ -31,8 +32,7 @@ impl Run {
             let own = |(name, value): &(&str, &Value)| {
                 let is_incidental = self.incidental.iter().any(|key| key == name);
                 // The same words name other files once a level has a folder of its own.
-                let moved =
-                    matches!(value, Value::List(_)) && folders != self.folders(&self.values[0]);
+                let moved = matches!(value, Value::List(_)) && folders != finest_folders;
                 !is_incidental && (level == 0 || self.values[0].get(name) != Some(value) || moved)
             };
             let setting =
