@@ -62,15 +62,12 @@ pub(crate) fn shapes(
             levels => PerLevel::Each((0..levels).map(|level| level.min(1)).collect()),
         };
         // With a coarser grid in space, F-relaxation stalls far from the solution.
-        let same_grid = probe.costs.level(0).size == probe.costs.level(1).size;
-        for sweeps in same_grid
-            .then_some(frugal)
-            .into_iter()
-            .chain([PerLevel::All(1)])
-        {
-            method.cf_sweeps = sweeps;
+        if probe.costs.level(0).size == probe.costs.level(1).size {
+            method.cf_sweeps = frugal;
             shapes.push((hierarchy.clone(), method.clone()));
         }
+        method.cf_sweeps = PerLevel::All(1);
+        shapes.push((hierarchy, method));
     }
     shapes
 }
