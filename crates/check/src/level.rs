@@ -2,11 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use atmgrit_problem::{ErrorKind, Integrator};
+use atmgrit_problem::{Error, ErrorKind, Integrator};
 
-use crate::march::{MAX_HALVINGS, all_finite, failed};
-use crate::probe::{self, Answer, Clock, When};
+use crate::probe::{self, Answer, Clock, Made, When};
 use crate::report::Fault;
+
+/// The solver halves a failed coarse step so many times.
+pub const MAX_HALVINGS: usize = 6;
 
 pub struct Level<'a, I> {
     pub instance: I,
@@ -59,4 +61,31 @@ impl<'a, I: Integrator> Level<'a, I> {
             }
         }
     }
+}
+
+pub fn advice(clock: &Clock) -> String {
+    match clock.level {
+        0 => "Take more time steps, or look for a fault in the step.".into(),
+        level => format!(
+            "Coarse steps are long: coarsen less, set `substeps` in [level.{level}], or use an \
+             implicit method."
+        ),
+    }
+}
+
+pub fn failed(error: &Error, when: When, clock: &Clock) -> Fault {
+    match error.kind() {
+        ErrorKind::StepFailed => format!("{when} fails: {error}. {}", advice(clock)).into(),
+        _ => format!("{when} fails: {error}").into(),
+    }
+}
+
+pub fn all_finite(made: &Made, when: When, clock: &Clock) -> Result<(), Fault> {
+    for (what, values) in [("value", &made.state), ("observable", &made.observables)] {
+        if let Some(i) = values.iter().position(|value| !value.is_finite()) {
+            let (value, advice) = (values[i], advice(clock));
+            return Err(format!("{when} makes {what} {i} {value}. {advice}").into());
+        }
+    }
+    Ok(())
 }

@@ -2,14 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-use atmgrit_problem::{Error, ErrorKind, Integrator};
+use atmgrit_problem::{ErrorKind, Integrator};
 
-use crate::level::Level;
-use crate::probe::{self, Clock, Made, When, largest};
+use crate::level::{Level, MAX_HALVINGS, advice, all_finite, failed};
+use crate::probe::{self, When, largest};
 use crate::report::{Fault, Pass, Verdict};
-
-/// The solver halves a failed coarse step so many times.
-pub const MAX_HALVINGS: usize = 6;
 
 /// An unstable method needs many steps to overflow, but a slow one must not keep the user waiting.
 const MAX_STEPS: usize = 4096;
@@ -17,33 +14,6 @@ const TIME_LIMIT: Duration = Duration::from_secs(1);
 
 /// Growth beyond this over the first step's size looks like instability.
 const SUSPECT_GROWTH: f64 = 1e12;
-
-fn advice(clock: &Clock) -> String {
-    match clock.level {
-        0 => "Take more time steps, or look for a fault in the step.".into(),
-        level => format!(
-            "Coarse steps are long: coarsen less, set `substeps` in [level.{level}], or use an \
-             implicit method."
-        ),
-    }
-}
-
-pub fn failed(error: &Error, when: When, clock: &Clock) -> Fault {
-    match error.kind() {
-        ErrorKind::StepFailed => format!("{when} fails: {error}. {}", advice(clock)).into(),
-        _ => format!("{when} fails: {error}").into(),
-    }
-}
-
-pub fn all_finite(made: &Made, when: When, clock: &Clock) -> Result<(), Fault> {
-    for (what, values) in [("value", &made.state), ("observable", &made.observables)] {
-        if let Some(i) = values.iter().position(|value| !value.is_finite()) {
-            let (value, advice) = (values[i], advice(clock));
-            return Err(format!("{when} makes {what} {i} {value}. {advice}").into());
-        }
-    }
-    Ok(())
-}
 
 /// Makes a step as the solver does, and counts the halvings.
 fn advance<I: Integrator>(

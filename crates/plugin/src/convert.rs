@@ -40,6 +40,19 @@ pub(crate) unsafe fn text(text: *const c_char) -> String {
 }
 
 /// # Safety
+/// `list` is NULL, which reads as empty, or C strings followed by NULL.
+pub(crate) unsafe fn texts(list: *const *const c_char) -> Vec<String> {
+    if list.is_null() {
+        return Vec::new();
+    }
+    // SAFETY: the caller's promise; nothing is read past the NULL.
+    unsafe {
+        let texts = (0..).map(|i| *list.add(i)).take_while(|at| !at.is_null());
+        texts.map(|at| text(at)).collect()
+    }
+}
+
+/// # Safety
 /// As for [`text`].
 pub(crate) unsafe fn path(path: *const c_char) -> PathBuf {
     // SAFETY: the caller's promise.

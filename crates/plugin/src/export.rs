@@ -2,6 +2,7 @@
 
 mod abilities;
 mod calls;
+mod exported;
 mod forward;
 mod guard;
 

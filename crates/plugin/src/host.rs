@@ -1,5 +1,6 @@
 //! The host's side of the boundary: finding and loading plugins, and calling them.
 
+mod calls;
 mod error;
 mod factory;
 mod instance;

@@ -8,6 +8,7 @@ pub const FILES: &[(&str, &str)] = &[
     ("export.rs", include_str!("export.rs")),
     ("export/abilities.rs", include_str!("export/abilities.rs")),
     ("export/calls.rs", include_str!("export/calls.rs")),
+    ("export/exported.rs", include_str!("export/exported.rs")),
     ("export/forward.rs", include_str!("export/forward.rs")),
     ("export/guard.rs", include_str!("export/guard.rs")),
     ("lib.rs", include_str!("lib.rs")),

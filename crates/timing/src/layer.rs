@@ -1,10 +1,8 @@
 //! Turns spans into calls on the recorder of the thread that enters them.
 
 use std::cell::RefCell;
-use std::fmt::Debug;
 
 use tracing::Subscriber;
-use tracing::field::{Field, Visit};
 use tracing::level_filters::LevelFilter;
 use tracing::span::{Attributes, Id, Record};
 use tracing_subscriber::Layer;
@@ -13,11 +11,9 @@ use tracing_subscriber::layer::Context;
 use tracing_subscriber::registry::LookupSpan;
 
 use crate::Collector;
+use crate::fields::{Fields, PLUGIN, SOLVER};
 use crate::recorder::Recorder;
 use crate::recording::Kind;
-
-pub(crate) const SOLVER: &str = "atmgrit::span";
-const PLUGIN: &str = "atmgrit::plugin";
 
 thread_local! {
     /// Present while the thread is inside a `rank` span.
@@ -41,50 +37,6 @@ where
     };
     let wanted = filter_fn(move |site| !site.is_event() && (trace || site.target() == SOLVER));
     Timer { collector, trace }.with_filter(wanted.with_max_level_hint(level))
-}
-
-/// What a span said of itself.
-#[derive(Default)]
-pub(crate) struct Fields {
-    /// `None` for the `rank` span.
-    pub kind: Option<Kind>,
-    /// A task's phase, or the name of a plugin's span.
-    pub name: String,
-    pub rank: u64,
-    pub level: u32,
-    pub iteration: u32,
-    pub steps: u64,
-    /// The part of `steps` that is already in the totals.
-    pub counted: u64,
-}
-
-impl Visit for Fields {
-    fn record_u64(&mut self, field: &Field, value: u64) {
-        let narrow = u32::try_from(value).unwrap_or(u32::MAX);
-        match field.name() {
-            "rank" => self.rank = value,
-            "level" => self.level = narrow,
-            "iteration" => self.iteration = narrow,
-            "steps" => self.steps = value,
-            _ => {}
-        }
-    }
-
-    fn record_i64(&mut self, field: &Field, value: i64) {
-        self.record_u64(field, value.try_into().unwrap_or(0));
-    }
-
-    fn record_str(&mut self, field: &Field, value: &str) {
-        if matches!(field.name(), "phase" | "name") {
-            value.clone_into(&mut self.name);
-        }
-    }
-
-    fn record_debug(&mut self, field: &Field, value: &dyn Debug) {
-        if matches!(field.name(), "phase" | "name") {
-            self.name = format!("{value:?}");
-        }
-    }
 }
 
 struct Timer {

@@ -31,20 +31,23 @@
 #![forbid(unsafe_code)]
 
 mod collector;
+mod fields;
 mod layer;
 mod logs;
 mod recorder;
 mod recording;
 mod segments;
+mod subscriber;
 mod table;
 mod timeline;
 mod timings;
 mod trace;
 
-pub use collector::{Collector, Options, install, subscriber};
+pub use collector::Collector;
 pub use logs::LogFormat;
 pub use recording::Recording;
 pub use segments::Segment;
+pub use subscriber::{Options, install, subscriber};
 pub use table::{Row, Spread, Table, format_seconds};
 pub use timeline::{Timeline, Track};
 pub use timings::Timings;

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use crate::layer::Fields;
+use crate::fields::Fields;
 use crate::recording::{Kind, Recording, Span, Total};
 use crate::{Segment, WAIT, segments, timeline};
 

@@ -177,9 +177,8 @@ impl Driver {
             Some(scratch) => scratch,
             none => none.insert(Scratch::new()?),
         };
-        let folder = folder::fresh(
+        let folder = prepared.sources.fresh_folder(
             scratch.path(),
-            &prepared.sources,
             prepared.scratch.path(),
             &[MESH, UNKNOWNS],
         )?;

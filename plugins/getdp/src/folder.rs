@@ -8,8 +8,6 @@ use std::{fs, io};
 
 use atmgrit_plugin::Error;
 
-use crate::sources::Sources;
-
 /// The constant that holds the model's path, which so never becomes GetDP code.
 pub(crate) const MODEL_CONSTANT: &str = "atmgrit_model";
 /// Our own main file, which includes the model.
@@ -42,26 +40,6 @@ pub(crate) fn link(target: &Path, path: &Path) -> Result<(), Error> {
 pub(crate) fn write_main(folder: &Path, checks: &str) -> Result<(), Error> {
     let text = format!("Include Str[{MODEL_CONSTANT}];\n{checks}");
     write(&folder.join(MAIN), text)
-}
-
-/// A new folder in `scratch` with only the model, and links to the `shared` files of `prepared`.
-/// Models append to their output, and nothing of an earlier run may pass for a result.
-pub(crate) fn fresh(
-    scratch: &Path,
-    sources: &Sources,
-    prepared: &Path,
-    shared: &[&str],
-) -> Result<PathBuf, Error> {
-    let root = scratch.join("run");
-    if root.exists() {
-        fs::remove_dir_all(&root).map_err(failure(&root))?;
-    }
-    let folder = sources.lay_out(&root)?;
-    for name in shared {
-        link(&prepared.join(name), &folder.join(name))?;
-    }
-    write_main(&folder, "")?;
-    Ok(folder)
 }
 
 /// The Gmsh views below `folder`, in the order of their names. Links are not followed.

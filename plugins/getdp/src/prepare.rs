@@ -195,7 +195,7 @@ impl Work<'_> {
         given: &Parameters,
     ) -> Result<(PathBuf, Transcript), Error> {
         let checks = Checks::of_model(given);
-        let folder = folder::fresh(self.folder, sources, self.folder, &[MESH])?;
+        let folder = sources.fresh_folder(self.folder, self.folder, &[MESH])?;
         folder::write_main(&folder, &checks.code)?;
         let getdp = programs::within(getdp, &folder).args(checks.arguments);
         Ok((folder, programs::run(&getdp, self.seconds, &|| false)?))

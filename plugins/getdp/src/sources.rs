@@ -76,6 +76,26 @@ impl Sources {
         self.texts.iter().map(text).collect()
     }
 
+    /// A new folder in `scratch` with only the model, and links to the `shared` files of `prepared`.
+    /// Models append to their output, and nothing of an earlier run may pass for a result.
+    pub fn fresh_folder(
+        &self,
+        scratch: &Path,
+        prepared: &Path,
+        shared: &[&str],
+    ) -> Result<PathBuf, Error> {
+        let root = scratch.join("run");
+        if root.exists() {
+            fs::remove_dir_all(&root).map_err(folder::failure(&root))?;
+        }
+        let home = self.lay_out(&root)?;
+        for name in shared {
+            folder::link(&prepared.join(name), &home.join(name))?;
+        }
+        folder::write_main(&home, "")?;
+        Ok(home)
+    }
+
     /// Puts the files below `root`, and returns the folder of the first.
     pub fn lay_out(&self, root: &Path) -> Result<PathBuf, Error> {
         // Deep enough that no `..` leads out of the root.

@@ -7,7 +7,7 @@ use std::ffi::{CStr, c_char, c_void};
 use std::ptr::{from_ref, null};
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 
-use super::calls::{Exported, wanted};
+use super::exported::{Exported, wanted};
 use super::guard::{catch, fail, guard, logging};
 use crate::abi::*;
 use crate::convert::{self, Arena, array};

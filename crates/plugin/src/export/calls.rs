@@ -3,70 +3,14 @@
 //! Each function relies on the host's side of the ABI: `instance` came from `create::<P>` and is
 //! used by one thread, and the other pointers are valid for the sizes that the instance gave.
 
-use std::ffi::{c_char, c_void};
+use std::ffi::c_void;
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 
+use super::exported::{Exported, wanted};
 use super::guard::{guard, logging};
 use crate::abi::*;
-use crate::convert::{self, Arena, array, c_text};
-use crate::{Error, Problem, Setup, Space, Step, ThreadSafety};
-
-/// An instance with its description, which is taken once so that asking for it cannot fail.
-pub(super) struct Exported<P> {
-    pub problem: P,
-    pub size: usize,
-    /// The number of observables.
-    pub width: usize,
-    pub names: *const *const c_char,
-    pub shape: Vec<usize>,
-    pub layout: Vec<atmgrit_run>,
-    pub refusal: *const c_char,
-    _arena: Arena,
-}
-
-impl<P: Problem> Exported<P> {
-    fn new(problem: P) -> Result<Self, Error> {
-        let mut arena = Arena::default();
-        let names = problem.observables();
-        let run = |run: &std::ops::Range<usize>| atmgrit_run {
-            start: run.start,
-            end: run.end,
-        };
-        Ok(Self {
-            size: problem.size(),
-            width: names.len(),
-            names: arena.texts("observables", &names)?,
-            shape: problem.shape(),
-            layout: problem.layout().runs().iter().map(run).collect(),
-            refusal: match problem.thread_safety() {
-                ThreadSafety::Safe => std::ptr::null(),
-                ThreadSafety::OneThread(why) => arena.text("thread_safety", why)?,
-                _ => c"the plugin must stay on one thread".as_ptr(),
-            },
-            problem,
-            _arena: arena,
-        })
-    }
-
-    /// # Safety
-    /// `instance` came from `create::<P>`, and nothing else uses it during `'a`.
-    #[inline(always)]
-    pub unsafe fn at<'a>(instance: *mut c_void) -> &'a mut Self {
-        // SAFETY: the caller's promise.
-        unsafe { &mut *instance.cast() }
-    }
-}
-
-/// # Safety
-/// `first` is NULL, which reads as empty, or points to `count` values that nothing else uses.
-#[inline(always)]
-pub(super) unsafe fn wanted<'a>(first: *mut f64, count: usize) -> &'a mut [f64] {
-    if first.is_null() {
-        return &mut [];
-    }
-    // SAFETY: the caller's promise.
-    unsafe { from_raw_parts_mut(first, count) }
-}
+use crate::convert::{self, array, c_text};
+use crate::{Error, Problem, Setup, Space, Step};
 
 pub(super) fn problem<P: Problem>() -> atmgrit_problem {
     atmgrit_problem {

@@ -1,14 +1,15 @@
 //! One problem of a plugin, read from its table and checked.
 
-use std::ffi::{CStr, c_char, c_void};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 
+use super::calls::{Calls, ability};
+use super::instance::Owned;
 use super::services::{HOST, outcome};
 use super::{Instance, fold, repeated};
 use crate::abi::*;
-use crate::convert::{self, Arena, array, text};
+use crate::convert::{self, Arena, array, text, texts};
 use crate::{Error, ErrorKind, Key, Kind, Setup, Value};
 
 /// One problem of a plugin: it makes the instances. Clone it freely and share it among threads.
@@ -22,82 +23,9 @@ struct Details {
     keys: Vec<Key>,
     library: Option<PathBuf>,
     calls: Calls,
-    instances: AtomicUsize,
+    instances: Arc<AtomicUsize>,
     /// Whether there is anything to shut down.
     used: AtomicBool,
-}
-
-/// The problem's functions, with its abilities looked up.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Calls {
-    create: Option<unsafe extern "C" fn(*const atmgrit_setup, *mut *mut c_void) -> atmgrit_status>,
-    destroy: Option<unsafe extern "C" fn(*mut c_void)>,
-    pub size: unsafe extern "C" fn(*mut c_void) -> usize,
-    pub initial: unsafe extern "C" fn(*mut c_void, f64, *mut f64) -> atmgrit_status,
-    pub step: unsafe extern "C" fn(
-        *mut c_void,
-        *const atmgrit_step,
-        *const f64,
-        *mut f64,
-    ) -> atmgrit_status,
-    pub threads: Option<atmgrit_threads>,
-    pub many_steps: atmgrit_many_steps,
-    pub shape: atmgrit_shape,
-    pub space: atmgrit_space,
-    pub observables: atmgrit_observables,
-    pub norm: atmgrit_norm,
-    pub transfer: atmgrit_transfer,
-    pub cost: atmgrit_cost,
-    pub export: atmgrit_export,
-    shut_down: atmgrit_shut_down,
-}
-
-/// # Safety
-/// The problem keeps the ABI, and `T` is the struct of the ability called `name`.
-unsafe fn ability<T: Copy>(problem: &atmgrit_problem, name: &CStr) -> Option<T> {
-    // SAFETY: the caller's promise.
-    unsafe { problem.ability?(name.as_ptr()).cast::<T>().as_ref() }.copied()
-}
-
-/// # Safety
-/// `list` is NULL, which reads as empty, or C strings followed by NULL.
-pub(super) unsafe fn texts(list: *const *const c_char) -> Vec<String> {
-    if list.is_null() {
-        return Vec::new();
-    }
-    // SAFETY: the caller's promise; nothing is read past the NULL.
-    unsafe {
-        let texts = (0..).map(|i| *list.add(i)).take_while(|at| !at.is_null());
-        texts.map(|at| text(at)).collect()
-    }
-}
-
-impl Calls {
-    /// # Safety
-    /// The problem keeps the ABI.
-    unsafe fn read(raw: &atmgrit_problem) -> Result<Self, String> {
-        let missing = |function: &str| format!("lacks the function `{function}`");
-        // SAFETY: each name goes with the struct that the ABI gives it.
-        unsafe {
-            Ok(Self {
-                create: raw.create,
-                destroy: raw.destroy,
-                size: raw.size.ok_or_else(|| missing("size"))?,
-                initial: raw.initial.ok_or_else(|| missing("initial"))?,
-                step: raw.step.ok_or_else(|| missing("step"))?,
-                threads: ability(raw, ATMGRIT_THREADS),
-                many_steps: ability(raw, ATMGRIT_MANY_STEPS).unwrap_or_default(),
-                shape: ability(raw, ATMGRIT_SHAPE).unwrap_or_default(),
-                space: ability(raw, ATMGRIT_SPACE).unwrap_or_default(),
-                observables: ability(raw, ATMGRIT_OBSERVABLES).unwrap_or_default(),
-                norm: ability(raw, ATMGRIT_NORM).unwrap_or_default(),
-                transfer: ability(raw, ATMGRIT_TRANSFER).unwrap_or_default(),
-                cost: ability(raw, ATMGRIT_COST).unwrap_or_default(),
-                export: ability(raw, ATMGRIT_EXPORT).unwrap_or_default(),
-                shut_down: ability(raw, ATMGRIT_SHUT_DOWN).unwrap_or_default(),
-            })
-        }
-    }
 }
 
 /// # Safety
@@ -180,7 +108,7 @@ impl Factory {
                 about: text(raw.about),
                 name,
                 library: library.map(Into::into),
-                instances: AtomicUsize::new(0),
+                instances: Arc::default(),
                 used: AtomicBool::new(false),
             })))
         }
@@ -249,9 +177,8 @@ impl Factory {
             // SAFETY: all that the setup points to outlives the call.
             outcome(unsafe { create(&raw, &mut pointer) })?;
         }
-        self.0.instances.fetch_add(1, SeqCst);
-        let factory = self.clone();
-        Instance::new(Owned { pointer, factory }, self.0.calls, setup)
+        let owned = Owned::new(pointer, &self.0.calls, &self.0.instances);
+        Instance::new(owned, self.0.calls, setup)
     }
 
     /// Lets the problem release what its instances shared. Call it before MPI is finalised. It
@@ -264,22 +191,5 @@ impl Factory {
             // SAFETY: no instance is left.
             unsafe { shut_down() };
         }
-    }
-}
-
-/// What `create` returned, destroyed on drop.
-#[derive(Debug)]
-pub(super) struct Owned {
-    pub pointer: *mut c_void,
-    factory: Factory,
-}
-
-impl Drop for Owned {
-    fn drop(&mut self) {
-        if let Some(destroy) = self.factory.0.calls.destroy {
-            // SAFETY: the pointer came from this problem's `create` on this thread.
-            unsafe { destroy(self.pointer) };
-        }
-        self.factory.0.instances.fetch_sub(1, SeqCst);
     }
 }

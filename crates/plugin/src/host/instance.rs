@@ -3,11 +3,13 @@
 use std::ffi::c_void;
 use std::path::Path;
 use std::ptr::null_mut;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
-use super::factory::{Calls, Owned, texts};
+use super::calls::Calls;
 use super::services::{HOST, failure, outcome};
 use crate::abi::*;
-use crate::convert::{Arena, array, text};
+use crate::convert::{Arena, array, text, texts};
 use crate::{Error, Integrator, Layout, Setup, Step, Steps, ThreadSafety};
 
 /// An instance of a plugin's problem. It stays on the thread that made it.
@@ -22,6 +24,35 @@ pub struct Instance {
     shape: Vec<usize>,
     layout: Layout,
     thread_safety: ThreadSafety,
+}
+
+/// What `create` returned. It counts among the problem's `instances` until it is destroyed on drop.
+#[derive(Debug)]
+pub(super) struct Owned {
+    pointer: *mut c_void,
+    destroy: Option<unsafe extern "C" fn(*mut c_void)>,
+    instances: Arc<AtomicUsize>,
+}
+
+impl Owned {
+    pub fn new(pointer: *mut c_void, calls: &Calls, instances: &Arc<AtomicUsize>) -> Self {
+        instances.fetch_add(1, SeqCst);
+        Self {
+            pointer,
+            destroy: calls.destroy,
+            instances: instances.clone(),
+        }
+    }
+}
+
+impl Drop for Owned {
+    fn drop(&mut self) {
+        if let Some(destroy) = self.destroy {
+            // SAFETY: the pointer came from this problem's `create` on this thread.
+            unsafe { destroy(self.pointer) };
+        }
+        self.instances.fetch_sub(1, SeqCst);
+    }
 }
 
 const UNDECLARED: &str = "the plugin does not say that it is thread-safe. Run it under mpirun, or \
