@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::{Error, Step, Steps};
+use crate::{Error, Fields, Step, Steps};
 
 /// A time stepper. The solver makes one for each rank and level, on the thread that uses it.
 ///
@@ -33,6 +33,13 @@ pub trait Integrator {
     /// With ranks in space, where this rank's values lie in the whole state.
     fn layout(&self) -> Layout {
         Layout::whole(self.size())
+    }
+
+    /// The quantities that the state is made of, for the error estimate. With `None`, a state of up
+    /// to 16 values has a field for each, a shape whose first axis is that short has one for each
+    /// index of it, and any other state is one field.
+    fn fields(&self) -> Option<Fields> {
+        None
     }
 
     /// The names of the quantities that each step writes to [`Step::observables`].

@@ -32,6 +32,7 @@
 #![forbid(unsafe_code)]
 
 mod error;
+mod fields;
 mod integrator;
 mod keys;
 mod problem;
@@ -40,6 +41,7 @@ pub mod sources;
 mod step;
 
 pub use error::{Error, ErrorKind};
+pub use fields::Fields;
 pub use integrator::{Integrator, Layout, ThreadSafety};
 pub use keys::{Key, Kind, Value, Values};
 pub use problem::{Problem, Setup, Space};
