@@ -4,7 +4,8 @@ use atmgrit_cycles::{Block, Cycle, Method, PerLevel};
 use atmgrit_grid::{Coarsening, Hierarchy};
 
 use crate::iterations::bound;
-use crate::probe::{Probe, step_length};
+use crate::lengths::step_length;
+use crate::probe::Probe;
 
 /// The coarsest level keeps this many intervals, where the grid is long enough.
 const FEWEST: usize = 4;

@@ -13,7 +13,7 @@ pub struct Network {
 }
 
 impl Network {
-    /// See the fields.
+    /// A latency in seconds, and a bandwidth in bytes a second.
     pub fn new(latency: f64, bandwidth: f64) -> Self {
         Self { latency, bandwidth }
     }

@@ -4,8 +4,9 @@ use atmgrit_cycles::{Block, Method, Stop};
 use atmgrit_grid::Hierarchy;
 
 use crate::costs::Network;
+use crate::lengths::{span, step_length};
 use crate::playback::{Playback, sequential_seconds};
-use crate::probe::{Probe, span, step_length};
+use crate::probe::Probe;
 use crate::{iterations, theory};
 
 /// A hierarchy and a method on so many ranks, with what they are estimated to take.
@@ -47,7 +48,7 @@ pub struct Earlier<'a> {
 }
 
 impl<'a> Earlier<'a> {
-    /// See the fields.
+    /// What [`Probe::calibrate`] needs of a run.
     pub fn new(
         hierarchy: &'a Hierarchy,
         method: &'a Method,

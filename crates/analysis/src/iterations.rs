@@ -141,11 +141,11 @@ pub(crate) fn bound(
     window: Option<usize>,
 ) -> Option<f64> {
     let level = hierarchy.coarsest();
-    let substeps = method.substeps(level);
-    let dt = crate::probe::step_length(hierarchy, method, level) * substeps as f64;
+    let rule = method.step_rule(level);
+    let dt = crate::lengths::step_length(hierarchy, method, level) * rule.cost() as f64;
     spectrum.rates.iter().try_fold(0.0, |largest: f64, &rate| {
-        let fine = spectrum.factor(rate, 0, 1, dt);
-        let coarse = spectrum.factor(rate, level, substeps, dt);
+        let fine = spectrum.factor(rate, 0, rule, dt);
+        let coarse = spectrum.factor(rate, level, rule, dt);
         Some(largest.max(Propagator::new(fine, coarse, window).bound()?))
     })
 }

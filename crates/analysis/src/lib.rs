@@ -26,6 +26,7 @@ mod costs;
 mod curve;
 mod estimate;
 mod iterations;
+mod lengths;
 mod plan;
 mod playback;
 mod probe;
@@ -36,5 +37,6 @@ pub mod theory;
 
 pub use costs::Network;
 pub use estimate::{Earlier, Estimate};
-pub use plan::{BreakEven, MAX_RANKS, Plan};
+pub use plan::{MAX_RANKS, Plan};
 pub use probe::Probe;
+pub use search::BreakEven;

@@ -8,7 +8,7 @@ use atmgrit_grid::Hierarchy;
 use crate::costs::Network;
 use crate::estimate::Estimate;
 use crate::probe::Probe;
-use crate::search::Search;
+use crate::search::{BreakEven, Search};
 use crate::{candidates, iterations};
 
 /// The most ranks that can be planned for.
@@ -16,17 +16,6 @@ pub const MAX_RANKS: usize = 1 << 17;
 /// The candidates in a plan, beside the run as written and time stepping.
 const KEPT: usize = 10;
 const SEARCH: Duration = Duration::from_millis(3000);
-
-/// From how many ranks time parallelism is faster than time stepping.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum BreakEven {
-    /// From about this many.
-    At(usize),
-    /// On no number of ranks that the grid can use.
-    Never,
-    /// On none up to this many; more were not tried.
-    NotUpTo(usize),
-}
 
 /// Ways to solve a problem on so many ranks.
 #[derive(Clone, Debug)]

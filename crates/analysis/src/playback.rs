@@ -1,11 +1,11 @@
 //! Plays the solver's own schedule in simulated time.
 
+use atmgrit_cycles::Method;
 use atmgrit_cycles::schedule::{Effect, Schedule, Spaces, Start, Task};
-use atmgrit_cycles::{Method, Stop};
 use atmgrit_grid::{Hierarchy, Partition};
 
 use crate::costs::{Costs, Network};
-use crate::probe::{span, step_length};
+use crate::lengths::{span, step_length};
 
 /// The solver's own time for one task, message or call: a rough figure, which matters only where a
 /// step takes less than a microsecond.
@@ -90,6 +90,10 @@ impl<'a> Playback<'a> {
         Schedule::new(self.hierarchy, self.method, &self.spaces, rank, self.ranks)
     }
 
+    fn run_ahead(&self) -> usize {
+        self.schedule(0).run_ahead(self.costs.level(0).size, true)
+    }
+
     /// The seconds of one of the integrator's steps on each level, in the rank's stretch of time.
     fn step_seconds(&self, rank: usize) -> Vec<f64> {
         let (hierarchy, method) = (self.hierarchy, self.method);
@@ -139,7 +143,7 @@ impl<'a> Playback<'a> {
     pub(crate) fn march_seconds(&self) -> f64 {
         let level = self.hierarchy.coarsest();
         let intervals = self.hierarchy.points(level) - 1;
-        let steps = (intervals * self.method.substeps(level)) as f64;
+        let steps = (intervals * self.method.step_rule(level).cost()) as f64;
         steps * self.step_seconds(self.active / 2)[level]
             + intervals.min(self.active) as f64 * self.network.latency
     }
@@ -151,7 +155,7 @@ impl<'a> Playback<'a> {
 
     /// The most bytes of states that a rank holds.
     pub(crate) fn bytes(&self, iterations: usize) -> u64 {
-        let snapshots = 1 + self.method.run_ahead(self.active).min(iterations);
+        let snapshots = 1 + self.run_ahead().min(iterations);
         let bytes = |rank| {
             let states = self
                 .schedule(rank)
@@ -239,11 +243,7 @@ impl<'a> Playback<'a> {
         let prices: Vec<_> = (0..self.active)
             .map(|rank| self.step_seconds(rank))
             .collect();
-        let bounded = self.method.run_ahead(self.active);
-        let ahead = match (&self.method.stop, self.method.run_ahead) {
-            (Stop::Iterations, None) => usize::MAX,
-            _ => bounded,
-        };
+        let ahead = self.run_ahead();
         // Up the tree and down again. A rank that works ahead looks for news between steps.
         let depth = atmgrit_cycles::schedule::stopping_test_depth(self.active) as f64;
         let look = if ahead > 0 { prices[0][0] / 2.0 } else { 0.0 };
@@ -254,7 +254,7 @@ impl<'a> Playback<'a> {
         let mut verdicts = vec![self.play(&opening, &mut clocks) + verdict];
         let iteration = self.score(&prices, |schedule| schedule.iteration());
         // Once the pipeline is full, its times repeat with this period.
-        let period = bounded.min(32) + 1;
+        let period = self.method.run_ahead(self.active).min(32) + 1;
         let played = iterations.min(3 * period);
         for done in 0..played {
             if let Some(needed) = done.checked_sub(ahead) {
@@ -275,6 +275,6 @@ impl<'a> Playback<'a> {
 
 /// The time of plain time stepping.
 pub(crate) fn sequential_seconds(hierarchy: &Hierarchy, method: &Method, costs: &Costs) -> f64 {
-    let steps = hierarchy.times().steps() as f64 * method.substeps(0) as f64;
+    let steps = hierarchy.times().steps() as f64 * method.step_rule(0).cost() as f64;
     steps * costs.step(0, step_length(hierarchy, method, 0), span(hierarchy))
 }

@@ -8,7 +8,6 @@ use atmgrit_grid::Hierarchy;
 use crate::candidates;
 use crate::costs::Network;
 use crate::estimate::Estimate;
-use crate::plan::BreakEven;
 use crate::playback::Playback;
 use crate::probe::Probe;
 
@@ -17,6 +16,17 @@ const BREAK_EVEN_RANKS: usize = 4096;
 /// A candidate with more tasks in an iteration takes too long to play.
 const MOST_TASKS: usize = 3_000_000;
 const BREAK_EVEN_SEARCH: Duration = Duration::from_millis(1500);
+
+/// From how many ranks time parallelism is faster than time stepping.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BreakEven {
+    /// From about this many.
+    At(usize),
+    /// On no number of ranks that the grid can use.
+    Never,
+    /// On none up to this many; more were not tried.
+    NotUpTo(usize),
+}
 
 pub(crate) struct Search<'a> {
     pub probe: &'a Probe,

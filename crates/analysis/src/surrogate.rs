@@ -6,6 +6,7 @@
 //! the solution, along one eigenvector.
 
 use atmgrit_cycles::Method;
+use atmgrit_grid::StepRule;
 use atmgrit_problem::{Error, Integrator, Step};
 use num_complex::Complex64;
 
@@ -49,13 +50,13 @@ impl Spectrum {
         &self,
         rate: Complex64,
         level: usize,
-        substeps: usize,
+        rule: StepRule,
         dt: f64,
     ) -> Complex64 {
         let own_dt = if level == 0 {
             self.fine_dt
         } else {
-            dt / substeps as f64
+            rule.length(dt)
         };
         let factor = self.scheme(level).factor(rate * own_dt);
         if factor == Complex64::ZERO {
@@ -70,7 +71,7 @@ impl Spectrum {
 pub(crate) struct Surrogate<'a> {
     spectrum: &'a Spectrum,
     level: usize,
-    substeps: usize,
+    rule: StepRule,
     start: f64,
     /// The step length for which `modes` holds each factor and the scale of each defect.
     dt: f64,
@@ -82,7 +83,7 @@ impl<'a> Surrogate<'a> {
         Self {
             spectrum,
             level,
-            substeps: method.substeps(level),
+            rule: method.step_rule(level),
             start,
             dt: 0.0,
             modes: Vec::new(),
@@ -91,7 +92,7 @@ impl<'a> Surrogate<'a> {
 
     #[cold]
     fn prepare(&mut self, dt: f64) {
-        let (spectrum, own_dt) = (self.spectrum, dt / self.substeps as f64);
+        let (spectrum, own_dt) = (self.spectrum, self.rule.length(dt));
         let error = |level, dt: f64| spectrum.scheme(level).error(spectrum.pace * dt);
         let defect = match self.level {
             0 => 0.0,
@@ -100,7 +101,7 @@ impl<'a> Surrogate<'a> {
         let mode = |&rate: &Complex64| {
             // A stiff mode forgets most of what it is fed during a step.
             let damping = |dt: f64| 1.0 + rate.re.abs() * dt;
-            let factor = spectrum.factor(rate, self.level, self.substeps, dt);
+            let factor = spectrum.factor(rate, self.level, self.rule, dt);
             (
                 factor,
                 defect * damping(spectrum.reference_dt) / damping(dt),

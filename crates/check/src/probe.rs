@@ -2,7 +2,7 @@
 
 use std::hint::black_box;
 
-use atmgrit_grid::Hierarchy;
+use atmgrit_grid::{Hierarchy, Span, StepRule};
 use atmgrit_problem::{Error, Integrator, Step};
 
 use crate::report::{Fault, Test};
@@ -40,7 +40,7 @@ impl std::fmt::Display for When {
 pub struct Clock<'a> {
     hierarchy: &'a Hierarchy,
     pub level: usize,
-    pub substeps: usize,
+    rule: StepRule,
 }
 
 impl<'a> Clock<'a> {
@@ -48,26 +48,20 @@ impl<'a> Clock<'a> {
         Self {
             hierarchy,
             level,
-            substeps: substeps.get(level).map_or(1, |&count| count.max(1)),
+            rule: StepRule::in_parts(substeps.get(level).copied().unwrap_or(1)),
         }
     }
 
     pub fn steps(&self) -> usize {
-        (self.hierarchy.points(self.level) - 1).saturating_mul(self.substeps)
+        (self.hierarchy.points(self.level) - 1).saturating_mul(self.rule.cost())
     }
 
     pub fn step(&self, index: usize) -> When {
-        let (point, part) = (index / self.substeps, index % self.substeps);
-        let dt = self.hierarchy.dt(self.level, point + 1) / self.substeps as f64;
-        let time = |part: usize| match part == self.substeps {
-            true => self.hierarchy.time(self.level, point + 1),
-            false => self.hierarchy.time(self.level, point) + part as f64 * dt,
-        };
-        When {
-            start: time(part),
-            stop: time(part + 1),
-            dt,
-        }
+        let (point, part) = (index / self.rule.cost(), index % self.rule.cost());
+        let [start, stop] = [point, point + 1].map(|point| self.hierarchy.time(self.level, point));
+        let dt = self.hierarchy.dt(self.level, point + 1);
+        let Span { start, stop, dt } = self.rule.part(Span { start, stop, dt }, part);
+        When { start, stop, dt }
     }
 
     /// The index of the first of the longest steps, or of the shortest, among at most a million
@@ -78,7 +72,7 @@ impl<'a> Clock<'a> {
         let sample = || (1..points).step_by(points.div_ceil(1 << 20));
         let longest = sample().min_by(|a, b| dt(b).total_cmp(&dt(a)));
         let shortest = sample().min_by(|a, b| dt(a).total_cmp(&dt(b)));
-        [longest, shortest].map(|point| (point.unwrap_or(1) - 1) * self.substeps)
+        [longest, shortest].map(|point| (point.unwrap_or(1) - 1) * self.rule.cost())
     }
 }
 

@@ -8,14 +8,11 @@ use atmgrit_comm::{Communicator, all_reduce};
 use crate::error::Halt;
 use crate::execute::{Executor, Source};
 use crate::levels::Levels;
+use crate::runtime::{Control, Iterate, Ledger};
 use crate::schedule::{Schedule, Start};
 use crate::solution::{Ending, Share};
-use crate::stop::{Control, End, Iterate, Ledger, Tally};
+use crate::stop::{End, Tally};
 use crate::{Error, Hooks, Stop, spans};
-
-/// Under `stop = "iterations"` no verdict is needed to go on. A rank waits only once the iterates
-/// that it keeps for checkpoints and interrupts fill this many bytes.
-const KEPT_BYTES: usize = 256 << 20;
 
 struct Iterations<'r, 'a> {
     schedule: Schedule<'r>,
@@ -49,20 +46,9 @@ pub(crate) fn iterate(
     let keeps = hooks.store.is_some()
         || hooks.interrupt.is_some()
         || matches!(method.stop, Stop::Jump | Stop::Observable(_));
-    let mut ahead = method.run_ahead(schedule.partition.active());
-    if method.stop == Stop::Iterations && method.run_ahead.is_none() {
-        // The whole state's size, since the ranks in space must decide alike.
-        let bytes = (schedule.stored(0).len() + 1) * levels.shapes[0].iter().product::<usize>() * 8
-            / space.size();
-        ahead = if keeps {
-            ahead.max(KEPT_BYTES / bytes.max(1))
-        } else {
-            usize::MAX
-        };
-    }
-    if schedule.partition.active() == 1 {
-        ahead = 0;
-    }
+    // A share of the whole state, since the ranks in space must decide alike.
+    let size = levels.shapes[0].iter().product::<usize>() / space.size();
+    let ahead = schedule.run_ahead(size, keeps);
     let mut rank = Iterations {
         schedule,
         executor: Executor::new(schedule, levels, source),
@@ -150,7 +136,7 @@ impl Iterations<'_, '_> {
             let goes_on = ledger.unjudged > self.number || method.stop == Stop::Iterations;
             let c_points = match goes_on && !self.keeps {
                 true => ledger.kept.give_back(),
-                false => ledger.kept.copy(self.schedule.remembers_coarse_steps()),
+                false => ledger.kept.copy(self.schedule.is_parareal()),
             };
             drop((ledger, span));
             self.executor

@@ -90,7 +90,7 @@ impl<'a> Levels<'a> {
                 hierarchy,
                 space,
                 (rank, level),
-                method.substeps(level),
+                method.step_rule(level),
             );
             let mut initial = vec![0.0; stepper.size];
             stepper.ask("the initial value", |integrator| {

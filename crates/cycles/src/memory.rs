@@ -22,8 +22,8 @@ pub fn memory(
         ..Spaces::default()
     };
     let schedule = Schedule::new(hierarchy, method, &spaces, rank, ranks);
-    let snapshots = 1 + method
-        .run_ahead(schedule.partition.active())
+    let snapshots = 1 + schedule
+        .run_ahead(integrators[0].size(), true)
         .min(method.max_iterations);
     let sizes = integrators
         .iter()

@@ -1,6 +1,6 @@
 //! The choices that make a method, beside its hierarchy.
 
-use atmgrit_grid::{Hierarchy, Windows};
+use atmgrit_grid::{Hierarchy, StepRule, Windows};
 
 /// The most CF-sweeps on a level.
 pub const MAX_SWEEPS: usize = 1000;
@@ -237,6 +237,11 @@ impl Method {
     /// The integrator's steps in one step of `level`.
     pub fn substeps(&self, level: usize) -> usize {
         self.substeps.get(level).copied().unwrap_or(1)
+    }
+
+    /// How `level` makes its step.
+    pub fn step_rule(&self, level: usize) -> StepRule {
+        StepRule::in_parts(self.substeps(level))
     }
 
     /// The points in a block, on `ranks` time ranks.

@@ -16,7 +16,7 @@ pub struct Iteration {
 }
 
 impl Iteration {
-    /// See the fields.
+    /// The record of an iteration, as a [`Stored`] gives it back.
     pub fn new(number: usize, measure: f64, residual: f64) -> Self {
         Self {
             number,
@@ -42,7 +42,7 @@ pub struct Part<'a> {
 }
 
 impl<'a> Part<'a> {
-    /// See the fields.
+    /// A part to hand to a [`Store`].
     pub fn new(
         history: &'a [Iteration],
         points: &'a [usize],

@@ -7,7 +7,7 @@ use crate::error::Halt;
 pub(crate) trait Watch {
     /// Asked by the integrator during a call.
     fn cancelled(&self) -> bool;
-    /// Passed before each call, by all ranks in space together.
+    /// Asked before each call, by all ranks in space together.
     fn gate(&self) -> Result<(), Halt>;
     /// Hears of a failure that the other ranks in space may never return to learn of.
     fn abandoned(&self, _error: &Error) {}

@@ -16,11 +16,13 @@
 
 mod hierarchy;
 mod partition;
+mod rule;
 mod times;
 mod windows;
 
 pub use hierarchy::{Coarsening, Hierarchy, MAX_LEVELS};
 pub use partition::Partition;
+pub use rule::{Span, StepRule};
 pub use times::{MAX_STEPS, TimeGrid};
 pub use windows::Windows;
 

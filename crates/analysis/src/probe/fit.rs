@@ -7,9 +7,8 @@ use atmgrit_grid::Hierarchy;
 use num_complex::Complex64;
 
 use super::krylov::Ritz;
-use super::sample::{Response, Sample, Split};
-use super::survey::Survey;
-use super::{span, step_length};
+use super::sample::{Response, Sample, Split, Survey};
+use crate::lengths::{span, step_length};
 use crate::scheme::Scheme;
 use crate::surrogate::{Amplitude, Spectrum};
 

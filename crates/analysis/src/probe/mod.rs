@@ -14,6 +14,7 @@ use atmgrit_grid::Hierarchy;
 use atmgrit_problem::{Error, Integrator};
 
 use crate::costs::Costs;
+use crate::lengths::step_length;
 use crate::surrogate::Spectrum;
 use stepper::{Stepper, Stretch};
 
@@ -101,17 +102,4 @@ fn first_steps(stepper: &mut Stepper, fine: Stretch, initial: &[f64]) -> Result<
         stepper.advance_or_fail(fine, initial)?;
     }
     Ok(stepper.last_seconds)
-}
-
-/// The mean length of the integrator's own steps on `level`.
-pub(crate) fn step_length(hierarchy: &Hierarchy, method: &Method, level: usize) -> f64 {
-    let last = hierarchy.points(level) - 1;
-    let span = hierarchy.time(level, last) - hierarchy.time(level, 0);
-    span / (last * method.substeps(level)) as f64
-}
-
-/// The first and the last time.
-pub(crate) fn span(hierarchy: &Hierarchy) -> (f64, f64) {
-    let times = hierarchy.times();
-    (times.time(0), times.time(times.steps()))
 }

@@ -38,6 +38,18 @@ pub(super) struct Sample {
     pub change: f64,
 }
 
+pub(super) struct Survey {
+    /// The level and the length of the step that is linearised.
+    pub reference: (usize, f64),
+    pub samples: Vec<Sample>,
+    /// States along the trajectory with their times; the first is the initial value.
+    pub states: Vec<(f64, Vec<f64>)>,
+    /// The response of each level's own integrator, where that could be taken.
+    pub responses: Vec<Option<Response>>,
+    /// The modes of rounding errors, which show where an explicit method is unstable.
+    pub rounding: Split,
+}
+
 pub(super) struct Surveyor<'a, 'b> {
     pub stepper: &'a mut Stepper<'b>,
     /// The steps and the seconds that are kept for the timings.

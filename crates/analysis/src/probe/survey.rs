@@ -7,26 +7,15 @@ use atmgrit_cycles::Method;
 use atmgrit_grid::Hierarchy;
 use atmgrit_problem::Error;
 
-use super::sample::{Response, Sample, Split, Surveyor};
+use super::fit;
+use super::sample::{Split, Survey, Surveyor};
 use super::stepper::{Stepper, Stretch};
-use super::{fit, span, step_length};
+use crate::lengths::{span, step_length};
 
 /// The most steps of the trajectory.
 const MARCH: usize = 512;
 /// The share of the budget that is left to the timings.
 const TIMINGS: f64 = 0.4;
-
-pub(super) struct Survey {
-    /// The level and the length of the step that is linearised.
-    pub reference: (usize, f64),
-    pub samples: Vec<Sample>,
-    /// States along the trajectory with their times; the first is the initial value.
-    pub states: Vec<(f64, Vec<f64>)>,
-    /// The response of each level's own integrator, where that could be taken.
-    pub responses: Vec<Option<Response>>,
-    /// The modes of rounding errors, which show where an explicit method is unstable.
-    pub rounding: Split,
-}
 
 pub(super) fn survey(
     stepper: &mut Stepper,

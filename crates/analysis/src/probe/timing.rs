@@ -8,9 +8,9 @@ use atmgrit_grid::Hierarchy;
 use atmgrit_problem::Error;
 
 use super::stepper::{Stepper, Stretch};
-use super::{span, step_length};
 use crate::costs::{Costs, LevelCost};
 use crate::curve::Curve;
+use crate::lengths::{span, step_length};
 
 /// A timing needs no more than this, and a clock's resolution no longer matters.
 const ENOUGH_SECONDS: f64 = 0.02;

@@ -4,35 +4,22 @@ use std::ops::Range;
 
 use super::Executor;
 use crate::error::Halt;
+use crate::runtime::Control;
 use crate::schedule::Schedule;
-use crate::stop::Control;
 use crate::vector;
 
 impl Executor<'_, '_> {
+    /// Steps through `level`, and gives `finish` each step's result and that point's `g`.
     pub(super) fn march(
         &mut self,
-        guess: bool,
-        remember: bool,
+        level: usize,
         control: &Control,
+        finish: impl Fn(&mut [f64], &mut [f64]),
     ) -> Result<(), Halt> {
-        let level = self.schedule.hierarchy.coarsest();
-        let (u, g, stepper) = (
-            &mut self.u[level],
-            &mut self.g[level],
-            &mut self.levels.steppers[level],
-        );
         for i in self.schedule.stored(level) {
-            let ((before, state), g) = (u.step_to(i), g.get_mut(i));
-            stepper.step(i, before, state, control)?;
-            match (guess, remember) {
-                (true, false) => {}
-                (true, true) => vector::copy(g, state),
-                (false, false) => vector::add(state, g),
-                (false, true) => state
-                    .iter_mut()
-                    .zip(g)
-                    .for_each(|(u, g)| (*u, *g) = (*u + *g, *u)),
-            }
+            let (before, state) = self.u[level].step_to(i);
+            self.levels.steppers[level].step(i, before, state, control)?;
+            finish(state, self.g[level].get_mut(i));
         }
         Ok(())
     }

@@ -3,6 +3,7 @@
 mod coarsest;
 mod guess;
 mod messages;
+mod parareal;
 mod relax;
 mod transfer;
 
@@ -12,10 +13,10 @@ pub(crate) use guess::Source;
 
 use crate::error::Halt;
 use crate::levels::Levels;
+use crate::runtime::{Control, Iterate};
 use crate::schedule::{Action, Schedule, Task};
-use crate::spans;
 use crate::states::States;
-use crate::stop::{Control, Iterate};
+use crate::{spans, vector};
 
 pub(crate) struct Executor<'r, 'a> {
     schedule: Schedule<'r>,
@@ -105,12 +106,14 @@ impl<'r, 'a> Executor<'r, 'a> {
         match action {
             Action::Origin => self.set_origin(level),
             Action::Load => self.load(),
-            Action::Sweep(sweep) => self.sweep(sweep, control),
+            Action::Sweep(sweep) => self.sweep(sweep, control, None::<fn(&mut [f64], &[f64])>),
             Action::FRelax(points) => self.f_relax(level, points.clone(), control),
             Action::CRelax => self.c_relax(level, control),
             Action::Restrict => self.restrict(level, control),
             Action::RightHandSide(points) => self.right_hand_side(level, points.clone(), control),
-            Action::March { guess, remember } => self.march(*guess, *remember, control),
+            Action::March { guess: true } => self.march(level, control, |_, _| {}),
+            Action::March { guess: false } => self.march(level, control, |u, g| vector::add(u, g)),
+            Action::Parareal(action) => self.parareal(action, control),
             Action::Windows { points, guess } => self.windows(points.clone(), *guess, control),
             Action::Correct => self.correct(level),
             Action::Interpolate => self.interpolate(level),

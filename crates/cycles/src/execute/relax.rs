@@ -5,12 +5,18 @@ use std::time::Instant;
 
 use super::Executor;
 use crate::error::Halt;
+use crate::runtime::Control;
 use crate::schedule::Sweep;
-use crate::stop::Control;
 use crate::vector;
 
 impl Executor<'_, '_> {
-    pub(super) fn sweep(&mut self, sweep: &Sweep, control: &Control) -> Result<(), Halt> {
+    /// Leaves each interval's result in `g`, or has `merge` combine it with what `g` holds.
+    pub(super) fn sweep(
+        &mut self,
+        sweep: &Sweep,
+        control: &Control,
+        merge: Option<impl Fn(&mut [f64], &[f64])>,
+    ) -> Result<(), Halt> {
         self.guessed.get_or_insert_with(Instant::now);
         let (hierarchy, slot, own) = (
             self.schedule.hierarchy,
@@ -31,7 +37,7 @@ impl Executor<'_, '_> {
         let mut first = hierarchy.c_point(0, sweep.intervals.start - 1);
         for j in sweep.intervals.start..sweep.intervals.end.min(own.end) {
             let last = hierarchy.c_point(0, j);
-            let result = if sweep.subtract {
+            let result = if merge.is_some() {
                 &mut self.scratch[0][0]
             } else {
                 g.get_mut(j)
@@ -46,8 +52,8 @@ impl Executor<'_, '_> {
             if sweep.last {
                 self.residuals[j - own.start] = stepper.squared_distance(result, u.get(j));
             }
-            if sweep.subtract {
-                vector::subtract_from(g.get_mut(j), &self.scratch[0][0]);
+            if let Some(merge) = &merge {
+                merge(g.get_mut(j), &self.scratch[0][0]);
             }
             first = last;
         }

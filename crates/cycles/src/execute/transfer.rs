@@ -7,9 +7,9 @@ use std::ops::Range;
 
 use super::Executor;
 use crate::error::Halt;
+use crate::runtime::Control;
 use crate::schedule::Schedule;
 use crate::states::States;
-use crate::stop::Control;
 use crate::vector;
 
 /// Each of the rank's C-points of `level`: where that level stores it, and where the next does.

@@ -7,7 +7,6 @@ use std::ops::Range;
 
 use atmgrit_grid::Windows;
 
-use super::program::Memory;
 use super::{Action, Cargo, Halo, Program, Schedule};
 
 fn overlap(a: &Range<usize>, b: Range<usize>) -> Range<usize> {
@@ -64,7 +63,7 @@ impl Program<'_> {
     /// Solves the coarsest level's equations, exactly or in windows.
     pub fn solve_coarsest(&mut self) {
         match self.schedule.windows {
-            None => self.march(false),
+            None => self.march(self.hierarchy().coarsest(), Action::March { guess: false }),
             Some(windows) => self.solve_windows(windows),
         }
     }
@@ -72,7 +71,7 @@ impl Program<'_> {
     /// Solves the coarsest level with `g = 0`, from the initial value.
     pub fn guess_coarsest(&mut self, global: bool) {
         match self.schedule.windows.filter(|_| !global) {
-            None => self.march(true),
+            None => self.march(self.hierarchy().coarsest(), Action::March { guess: true }),
             Some(windows) => self.windows(
                 windows,
                 self.schedule.stored(self.hierarchy().coarsest()),
@@ -81,24 +80,12 @@ impl Program<'_> {
         }
     }
 
-    fn march(&mut self, guess: bool) {
-        let level = self.hierarchy().coarsest();
-        let (count, remember) = (
-            self.schedule.stored(level).len(),
-            self.schedule.remembers_coarse_steps(),
-        );
+    /// One march through `level`, from rank to rank.
+    pub(super) fn march(&mut self, level: usize, action: Action) {
+        let count = self.schedule.stored(level).len();
         self.receive_ghost(level);
-        self.work(
-            level,
-            "coarsest",
-            Action::March { guess, remember },
-            count,
-            count,
-        );
+        self.work(level, "coarsest", action, count, count);
         self.send_ghost(level);
-        if remember {
-            self.memory = Memory::CoarseSteps;
-        }
     }
 
     fn solve_windows(&mut self, windows: Windows) {

@@ -5,7 +5,9 @@
 //! and messages between two ranks are received in the order sent.
 
 mod coarsest;
+mod parareal;
 mod program;
+pub(crate) mod reduction;
 mod relax;
 mod task;
 mod transfer;
@@ -13,11 +15,11 @@ mod transfer;
 use atmgrit_grid::{Hierarchy, Partition, Windows};
 
 pub(crate) use program::Program;
-pub(crate) use task::{Action, Cargo, Halo, Sweep};
+pub use reduction::stopping_test_depth;
+pub(crate) use task::{Action, Cargo, Halo, Parareal, Sweep};
 pub use task::{Effect, Task};
 
-pub use crate::stop::stopping_test_depth;
-use crate::{Guess, Method, cycle};
+use crate::{Method, Stop};
 
 /// What the schedule needs to know of the levels' grids in space. The default is one grid for all.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -74,30 +76,20 @@ impl<'a> Schedule<'a> {
         }
     }
 
-    /// Iteration 0: the first iterate, and the sweep of level 0 that the first cycle starts from.
-    pub fn opening(&self, start: Start) -> Vec<Task> {
-        self.program(Program::before_guess(*self), |rank| {
-            match (start, self.method.initial_guess) {
-                (Start::Guess, Guess::Nested | Guess::NestedGlobal) => cycle::nested(rank),
-                _ => rank.load(),
+    /// How many iterations the rank may finish without a verdict and still go on, for states of
+    /// `size` values. Nothing is lost by waiting on one rank. [`Stop::Iterations`] needs no verdict,
+    /// so there a rank waits only once the iterates that it `keeps` fill 256 MiB.
+    pub fn run_ahead(&self, size: usize, keeps: bool) -> usize {
+        let (method, active) = (self.method, self.partition.active());
+        let usual = method.run_ahead(active);
+        match (&method.stop, method.run_ahead) {
+            _ if active == 1 => 0,
+            (Stop::Iterations, None) if !keeps => usize::MAX,
+            (Stop::Iterations, None) => {
+                usual.max((256 << 20) / ((self.stored(0).len() + 1) * size * 8).max(1))
             }
-            rank.f_relax(0);
-            rank.prepare_first_cycle();
-        })
-    }
-
-    /// Any later iteration.
-    pub fn iteration(&self) -> Vec<Task> {
-        self.program(Program::after_sweep(*self), |rank| {
-            cycle::cycle(rank, 0, self.method.cycle)
-        })
-    }
-
-    fn program(&self, mut program: Program<'a>, write: impl FnOnce(&mut Program<'a>)) -> Vec<Task> {
-        if self.hierarchy.levels() > 1 && self.rank < self.partition.active() {
-            write(&mut program);
+            _ => usual,
         }
-        program.finish()
     }
 
     /// How many states the rank stores on each level, with `snapshots` earlier iterates kept for
@@ -144,15 +136,5 @@ impl<'a> Schedule<'a> {
         } else {
             level
         }
-    }
-
-    /// In Parareal, the coarse steps from the C-points that the next right-hand side needs are the
-    /// very steps that made those C-points. They are remembered instead of repeated.
-    pub(crate) fn remembers_coarse_steps(&self) -> bool {
-        self.hierarchy.levels() == 2
-            && self.method.cf_sweeps.on(0) == 0
-            && self.windows.is_none()
-            && self.shares_c_points()
-            && !self.spaces.initial_values_differ
     }
 }

@@ -18,19 +18,10 @@ pub(crate) struct Program<'a> {
     ghosts: Vec<bool>,
     /// The next sweep of level 0 ends the iteration.
     pub(super) closing: bool,
-    /// What `g` on level 1 holds, where coarse steps are remembered.
-    pub(super) memory: Memory,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Memory {
-    Nothing,
-    CoarseSteps,
-    RightHandSide,
 }
 
 impl<'a> Program<'a> {
-    pub(super) fn before_guess(schedule: Schedule<'a>) -> Self {
+    pub fn before_guess(schedule: Schedule<'a>) -> Self {
         let stale = vec![false; schedule.hierarchy.levels().max(2)];
         Self {
             schedule,
@@ -38,23 +29,23 @@ impl<'a> Program<'a> {
             relaxed: stale.clone(),
             ghosts: stale,
             closing: true,
-            memory: Memory::Nothing,
         }
     }
 
     /// The state in which the opening and every iteration end.
-    pub(super) fn after_sweep(schedule: Schedule<'a>) -> Self {
+    pub fn after_sweep(schedule: Schedule<'a>) -> Self {
         let mut program = Self::before_guess(schedule);
         program.relaxed[0] = true;
         program.ghosts[schedule.slot(0)] = true;
         program.closing = false;
-        if schedule.remembers_coarse_steps() {
-            program.memory = Memory::RightHandSide;
-        }
         program
     }
 
-    pub(super) fn finish(self) -> Vec<Task> {
+    /// The tasks that `write` adds. A rank without points has none, nor has plain time stepping.
+    pub fn write(mut self, write: impl FnOnce(&mut Self)) -> Vec<Task> {
+        if self.hierarchy().levels() > 1 && self.schedule.rank < self.schedule.partition.active() {
+            write(&mut self);
+        }
         self.tasks
     }
 
@@ -76,7 +67,7 @@ impl<'a> Program<'a> {
         states: usize,
     ) {
         if steps + states > 0 {
-            let steps = steps * self.method().substeps(level);
+            let steps = steps * self.method().step_rule(level).cost();
             self.tasks.push(Task {
                 level,
                 phase,

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use super::program::Memory;
 use super::{Action, Program, Sweep};
 
 impl Program<'_> {
@@ -12,19 +11,16 @@ impl Program<'_> {
             return;
         }
         if level == 0 {
-            self.sweep();
+            self.sweep(Action::Sweep);
         } else {
             self.f_relax_coarse(level);
         }
         self.relaxed[level] = true;
     }
 
-    fn sweep(&mut self) {
+    pub(super) fn sweep(&mut self, action: fn(Sweep) -> Action) {
         let hierarchy = self.hierarchy();
-        let (last, subtract) = (
-            std::mem::take(&mut self.closing),
-            self.memory == Memory::CoarseSteps,
-        );
+        let last = std::mem::take(&mut self.closing);
         let mut intervals = self.schedule.stored(0);
         // F-points after the last C-point matter to the result alone.
         if last && self.schedule.rank + 1 == self.schedule.partition.active() {
@@ -42,18 +38,11 @@ impl Program<'_> {
             rank.work(
                 0,
                 "f-relax",
-                Action::Sweep(Sweep {
-                    intervals,
-                    last,
-                    subtract,
-                }),
+                action(Sweep { intervals, last }),
                 steps,
                 states,
             );
         });
-        if subtract {
-            self.memory = Memory::RightHandSide;
-        }
     }
 
     /// An interval can span ranks here, so the one that others wait for comes first.

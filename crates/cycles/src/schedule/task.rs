@@ -90,11 +90,9 @@ pub(crate) enum Action {
     /// Turns `g = v + r` into the right-hand side at these points. For windows, which start from
     /// `v + r`, that moves to `u`.
     RightHandSide(Range<usize>),
-    /// Steps through the coarsest level. `guess` leaves out `g`; `remember` then puts each bare
-    /// step's result in `g`.
+    /// Steps through the level. `guess` leaves out `g`.
     March {
         guess: bool,
-        remember: bool,
     },
     /// The windows of these points. `guess` starts them from the initial value and leaves out `g`.
     Windows {
@@ -103,6 +101,14 @@ pub(crate) enum Action {
     },
     Correct,
     Interpolate,
+    Parareal(Parareal),
+}
+
+/// Parareal's own march and sweep.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Parareal {
+    March { guess: bool },
+    Sweep(Sweep),
 }
 
 /// Steps through intervals of level 0, on into the C-point that ends each, and leaves that step's
@@ -113,8 +119,6 @@ pub(crate) struct Sweep {
     pub intervals: Range<usize>,
     /// Whether this sweep ends the iteration, and so gives the residual.
     pub last: bool,
-    /// Whether `g` holds remembered coarse steps, to be subtracted from the result.
-    pub subtract: bool,
 }
 
 /// What a message holds.

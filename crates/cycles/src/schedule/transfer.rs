@@ -1,6 +1,5 @@
 //! The tasks that go between levels, and those that start a level.
 
-use super::program::Memory;
 use super::{Action, Program};
 
 impl Program<'_> {
@@ -10,24 +9,14 @@ impl Program<'_> {
     }
 
     /// Fills the C-points of level 0 with a guess that needs no steps.
-    pub(super) fn load(&mut self) {
+    pub fn load(&mut self) {
         self.start_from_initial_value(0);
         self.work(0, "guess", Action::Load, 0, self.schedule.stored(0).len());
         self.changed(0);
     }
 
-    /// Where coarse steps are remembered, every cycle finds its right-hand side made.
-    pub(super) fn prepare_first_cycle(&mut self) {
-        if self.schedule.remembers_coarse_steps() {
-            self.restrict(0);
-        }
-    }
-
     /// Restricts the C-points and their residuals, and makes the next level's FAS right-hand side.
     pub fn restrict(&mut self, level: usize) {
-        if std::mem::replace(&mut self.memory, Memory::Nothing) == Memory::RightHandSide {
-            return;
-        }
         let (coarse, points) = (level + 1, self.schedule.stored(level + 1));
         if self.schedule.slot(level) != coarse {
             let steps = if level == 0 { 0 } else { points.len() };

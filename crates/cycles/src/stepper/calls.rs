@@ -2,9 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use atmgrit_grid::Span;
 use atmgrit_problem::{self as problem, ErrorKind, Step, Steps};
 
-use super::{Span, Stepper};
+use super::Stepper;
 use crate::error::Halt;
 use crate::watch::Watch;
 use crate::{Error, Position, vector};

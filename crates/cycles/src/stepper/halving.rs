@@ -1,8 +1,9 @@
 //! Coarse steps, which are redone in halves when they fail.
 
+use atmgrit_grid::{Span, StepRule};
 use atmgrit_problem::ErrorKind;
 
-use super::{Span, Stepper};
+use super::Stepper;
 use crate::Error;
 use crate::error::Halt;
 use crate::watch::Watch;
@@ -25,14 +26,12 @@ impl Stepper<'_> {
         watch: &impl Watch,
     ) -> Result<(), Halt> {
         let span = self.span(point);
-        if self.substeps == 1 {
+        if self.rule.cost() == 1 {
             return self.halving(span, 0, from, to, watch);
         }
         self.list_steps(point - 1, 1);
         match self.many(from, to, watch) {
-            Err(halt) if is_retryable(&halt) => {
-                self.in_parts(span, self.substeps, 0, from, to, watch)
-            }
+            Err(halt) if is_retryable(&halt) => self.in_parts(span, self.rule, 0, from, to, watch),
             outcome => outcome,
         }
     }
@@ -50,7 +49,7 @@ impl Stepper<'_> {
         match self.single(span, from, to, watch) {
             Err(halt) if halvings < HALVINGS && is_retryable(&halt) => {
                 self.work.retries += 1;
-                self.in_parts(span, 2, halvings + 1, from, to, watch)
+                self.in_parts(span, StepRule::in_parts(2), halvings + 1, from, to, watch)
             }
             outcome => outcome,
         }
@@ -60,15 +59,15 @@ impl Stepper<'_> {
     fn in_parts(
         &mut self,
         span: Span,
-        count: usize,
+        rule: StepRule,
         halvings: u32,
         from: &[f64],
         to: &mut [f64],
         watch: &impl Watch,
     ) -> Result<(), Halt> {
         let mut state = from.to_vec();
-        for index in 0..count {
-            self.halving(span.part(index, count), halvings, &state, to, watch)?;
+        for index in 0..rule.cost() {
+            self.halving(rule.part(span, index), halvings, &state, to, watch)?;
             state.copy_from_slice(to);
         }
         Ok(())

@@ -1,11 +1,11 @@
-//! One level's integrator as the solver calls it: with substeps, a check of every result, and the
-//! halving of failed coarse steps.
+//! One level's integrator as the solver calls it: by the level's rule, with a check of every result
+//! and the halving of failed coarse steps.
 
 mod calls;
 mod halving;
 
 use atmgrit_comm::Communicator;
-use atmgrit_grid::Hierarchy;
+use atmgrit_grid::{Hierarchy, Span, StepRule};
 use atmgrit_problem::{self as problem, Integrator};
 
 use crate::error::{Halt, agree};
@@ -16,31 +16,6 @@ use crate::{Error, Work, vector};
 const CALL: usize = 4096;
 /// Ranks in space can agree to stop only between calls, so theirs are short.
 const CALL_IN_SPACE: usize = 8;
-#[derive(Clone, Copy)]
-struct Span {
-    start: f64,
-    stop: f64,
-    dt: f64,
-}
-
-impl Span {
-    /// Number `index` of `count` equal parts.
-    fn part(self, index: usize, count: usize) -> Self {
-        let dt = self.dt / count as f64;
-        let time = |i: usize| {
-            if i == count {
-                self.stop
-            } else {
-                self.start + i as f64 * dt
-            }
-        };
-        Self {
-            start: time(index),
-            stop: time(index + 1),
-            dt,
-        }
-    }
-}
 
 pub(crate) struct Stepper<'a> {
     pub integrator: Box<dyn Integrator + 'a>,
@@ -55,7 +30,7 @@ pub(crate) struct Stepper<'a> {
     level: usize,
     /// The points of level 0 in a step, if all coarsening down to here is by factors.
     stride: Option<usize>,
-    substeps: usize,
+    rule: StepRule,
     /// The most steps of this level in one call.
     call: usize,
     own_norm: bool,
@@ -72,7 +47,7 @@ impl<'a> Stepper<'a> {
         hierarchy: &'a Hierarchy,
         space: &'a dyn Communicator,
         (rank, level): (usize, usize),
-        substeps: usize,
+        rule: StepRule,
     ) -> Self {
         let (size, width, in_space) = (
             integrator.size(),
@@ -82,7 +57,7 @@ impl<'a> Stepper<'a> {
         let scratch = vec![0.0; size];
         Self {
             own_norm: level == 0 && integrator.norm(&scratch).is_some(),
-            call: (if in_space { CALL_IN_SPACE } else { CALL } / substeps).max(1),
+            call: (if in_space { CALL_IN_SPACE } else { CALL } / rule.cost()).max(1),
             stride: hierarchy.stride(level),
             work: Work::default(),
             times: Vec::new(),
@@ -96,7 +71,7 @@ impl<'a> Stepper<'a> {
             in_space,
             rank,
             level,
-            substeps,
+            rule,
             scratch,
         }
     }
@@ -149,11 +124,8 @@ impl<'a> Stepper<'a> {
             let from = if point == first { from } else { &carried };
             self.many(from, to, watch)?;
             if !observables.is_empty() {
-                let rows = self
-                    .rows
-                    .chunks(self.width)
-                    .skip(self.substeps - 1)
-                    .step_by(self.substeps);
+                let parts = self.rule.cost();
+                let rows = self.rows.chunks(self.width).skip(parts - 1).step_by(parts);
                 let kept = observables[(point - first) * self.width..].chunks_mut(self.width);
                 kept.zip(rows)
                     .for_each(|(kept, row)| kept.copy_from_slice(row));
@@ -184,22 +156,20 @@ impl<'a> Stepper<'a> {
     /// Lists the integrator's steps for the `count` steps after `first`.
     #[inline]
     fn list_steps(&mut self, first: usize, count: usize) {
-        let total = count * self.substeps;
+        let (parts, total) = (self.rule.cost(), count * self.rule.cost());
         if self.dts.len() != total {
             self.dts.resize(total, 0.0);
             self.times.resize(total + 1, 0.0);
             self.rows.resize(total * self.width, 0.0);
         }
-        if self.level == 0 && self.substeps == 1 {
+        if self.level == 0 && parts == 1 {
             return self
                 .hierarchy
                 .times()
                 .fill(first, &mut self.times, &mut self.dts);
         }
         for i in 0..total {
-            let part = self
-                .span(first + 1 + i / self.substeps)
-                .part(i % self.substeps, self.substeps);
+            let part = self.rule.part(self.span(first + 1 + i / parts), i % parts);
             (self.times[i], self.times[i + 1], self.dts[i]) = (part.start, part.stop, part.dt);
         }
     }

@@ -8,7 +8,7 @@ const STEEP: f64 = 100.0;
 /// So is a residual of this size, even if it falls.
 const ENORMOUS: f64 = 1e30;
 
-pub(super) struct Advisor<'a> {
+pub(crate) struct Advisor<'a> {
     method: &'a Method,
     /// The iterations in which information crosses the windows. The residual may rise meanwhile.
     crossing: usize,

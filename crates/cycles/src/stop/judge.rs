@@ -3,53 +3,6 @@
 use super::{End, Tally};
 use crate::{Iteration, Method, Stop, Stopped};
 
-/// What the last rank tells all others. A last verdict and the end are one message: a rank that
-/// heard the verdict alone would go on from its result, and overwrite it.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct News {
-    /// An iteration that is now whole.
-    pub judged: Option<Iteration>,
-    /// Whether to save the last iteration that was judged.
-    pub checkpoint: bool,
-    /// Set if the solve ends with that iteration.
-    pub end: Option<End>,
-}
-
-impl News {
-    pub const WORDS: usize = 5;
-    const NONE: f64 = -1.0;
-
-    pub fn ended(end: End) -> Self {
-        Self {
-            judged: None,
-            checkpoint: matches!(end, End::Stopped(_)),
-            end: Some(end),
-        }
-    }
-
-    pub fn words(self) -> [f64; Self::WORDS] {
-        let [number, measure, residual] = self.judged.map_or([Self::NONE; 3], |it| {
-            [it.number as f64, it.measure, it.residual]
-        });
-        [
-            number,
-            measure,
-            residual,
-            self.checkpoint.into(),
-            self.end.map_or(Self::NONE, End::word),
-        ]
-    }
-
-    pub fn from_words([number, measure, residual, checkpoint, end]: [f64; Self::WORDS]) -> Self {
-        Self {
-            judged: (number != Self::NONE)
-                .then(|| Iteration::new(number as usize, measure, residual)),
-            checkpoint: checkpoint != 0.0,
-            end: (end != Self::NONE).then(|| End::from_word(end)),
-        }
-    }
-}
-
 /// A resumed iterate's residual may differ by this fraction from the stored one, as it does with
 /// another number of ranks in space, and still count as the same.
 const SAME: f64 = 0.01;
@@ -58,7 +11,7 @@ const SAME: f64 = 0.01;
 /// beside it. A relative test then also holds the residual against the size of the iterate.
 const BLOWN_UP: f64 = 1e6;
 
-pub(super) struct Judge<'a> {
+pub(crate) struct Judge<'a> {
     method: &'a Method,
     first_residual: Option<f64>,
     /// The iteration that a checkpoint ended with, whose change cannot be measured again.

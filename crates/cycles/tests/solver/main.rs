@@ -6,5 +6,6 @@ mod failures;
 mod model;
 mod properties;
 mod resume;
+mod space;
 mod stopping;
 mod work;

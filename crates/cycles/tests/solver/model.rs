@@ -193,11 +193,21 @@ impl Case {
             time,
             space: &Alone::new(),
         };
+        let create = |level| Model {
+            spy,
+            ..self.model(level)
+        };
+        self.solve_with(group, create, hooks)
+    }
+
+    pub fn solve_with<I: Integrator>(
+        &self,
+        group: Group,
+        create: impl Fn(usize) -> I,
+        hooks: Hooks,
+    ) -> Result<Solved, Error> {
         let mut rank = Rank::new(group, &self.hierarchy, &self.method, |level| {
-            Ok(Box::new(Model {
-                spy,
-                ..self.model(level)
-            }))
+            Ok(Box::new(create(level)))
         })?;
         let solution = rank.solve(Saved::All, hooks)?;
         let mut states = Vec::new();

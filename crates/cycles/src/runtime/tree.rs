@@ -8,21 +8,10 @@ use std::collections::BTreeMap;
 
 use atmgrit_comm::{Channel, Communicator, Error};
 
-use super::judge::{Judge, News};
-use super::{End, Tally};
+use super::news::News;
+use crate::schedule::reduction;
+use crate::stop::{End, Judge, Tally};
 use crate::{Iteration, Method};
-
-const FAN_OUT: usize = 32;
-
-/// How many messages, one after another, take a tally to the root of the stopping test among
-/// `active` ranks, or its verdict back.
-pub fn stopping_test_depth(active: usize) -> usize {
-    std::iter::successors(active.checked_sub(1), |node| {
-        Some(node.checked_sub(1)? / FAN_OUT)
-    })
-    .skip(1)
-    .count()
-}
 
 pub(super) struct Tree<'a> {
     comm: &'a dyn Communicator,
@@ -46,14 +35,10 @@ impl<'a> Tree<'a> {
         method: &'a Method,
         history: &[Iteration],
     ) -> Self {
-        let root = active - 1;
-        let node = root - comm.rank();
         Self {
-            parent: node.checked_sub(1).map(|node| root - node / FAN_OUT),
-            children: (node * FAN_OUT + 1..active)
-                .take(FAN_OUT)
-                .map(|child| root - child)
-                .collect(),
+            root: active - 1,
+            parent: reduction::parent(comm.rank(), active),
+            children: reduction::children(comm.rank(), active),
             judge: Judge::new(method, history),
             pending: BTreeMap::new(),
             news: Vec::new(),
@@ -61,7 +46,6 @@ impl<'a> Tree<'a> {
             asked_to_end: false,
             comm,
             method,
-            root,
         }
     }
 
@@ -144,10 +128,4 @@ impl<'a> Tree<'a> {
         }
         Ok(std::mem::take(&mut self.news))
     }
-}
-
-#[test]
-fn each_depth_holds_the_fan_out_times_the_ranks_of_the_one_before() {
-    let depths = [1, 2, 33, 34, 1057, 1058].map(stopping_test_depth);
-    assert_eq!(depths, [0, 1, 1, 2, 2, 3]);
 }

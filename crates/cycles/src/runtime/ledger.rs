@@ -4,44 +4,12 @@ use std::time::{Duration, Instant};
 
 use atmgrit_comm::Communicator;
 
-use super::advice::Advisor;
-use super::judge::News;
 use super::kept::Kept;
+use super::news::News;
 use crate::error::agree;
 use crate::schedule::Schedule;
+use crate::stop::{Advisor, End};
 use crate::{Error, Hooks, Iteration, Part, Stopped, spans};
-
-/// Why the iterations end.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum End {
-    Stopped(Stopped),
-    Diverged,
-    /// The rank that failed knows why.
-    Failed,
-}
-
-impl End {
-    const ALL: [Self; 7] = [
-        Self::Failed,
-        Self::Diverged,
-        Self::Stopped(Stopped::Tolerance),
-        Self::Stopped(Stopped::Iterations),
-        Self::Stopped(Stopped::MaxIterations),
-        Self::Stopped(Stopped::Stepped),
-        Self::Stopped(Stopped::Interrupted),
-    ];
-
-    pub fn word(self) -> f64 {
-        Self::ALL.iter().position(|&end| end == self).unwrap_or(0) as f64
-    }
-
-    pub fn from_word(word: f64) -> Self {
-        Self::ALL
-            .get(word as usize)
-            .copied()
-            .unwrap_or(Self::Failed)
-    }
-}
 
 pub(crate) struct Ledger<'r, 'h> {
     schedule: Schedule<'r>,

@@ -1,7 +1,7 @@
-//! A rank's attention to the others: every wait and every poll between steps goes through here.
+//! Polls for verdicts, stop and failure messages from other ranks, in every wait and between steps.
 //!
-//! With ranks in space only the first of a group takes part in the tree. It shares the news at
-//! gates that the whole group passes together, so all of them leave their work at the same call.
+//! With ranks in space only the first of a group takes part in the reduction. The group agrees on
+//! failure or stop between calls of the plugin, so all of them leave their work at the same call.
 
 use std::cell::{Cell, RefCell, RefMut};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -9,11 +9,12 @@ use std::time::{Duration, Instant};
 
 use atmgrit_comm::{Channel, Communicator, all_reduce, broadcast};
 
-use super::judge::News;
+use super::news::News;
 use super::tree::Tree;
-use super::{End, Iterate, Ledger, Tally};
+use super::{Iterate, Ledger};
 use crate::error::Halt;
 use crate::schedule::Schedule;
+use crate::stop::{End, Tally};
 use crate::watch::Watch;
 use crate::{Error, Stopped, spans};
 
