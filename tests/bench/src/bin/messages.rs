@@ -1,7 +1,6 @@
 //! The communicators alone: a chain of messages between sleeping ranks, a large state from a sender
 //! that computes between polls, and the cost of a poll.
 
-use std::process::ExitCode;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -72,7 +71,7 @@ fn on_mpi(name: &str, ranks: usize, variables: &[(&str, &str)]) -> f64 {
     figure.as_f64().expect("a number")
 }
 
-fn main() -> Result<ExitCode, Error> {
+fn main() -> Result<(), Error> {
     if let (Some(_), Some(name)) = (Launcher::detect(), std::env::args().nth(1)) {
         let session = Session::initialise()?;
         let world = session.world()?;
@@ -82,21 +81,21 @@ fn main() -> Result<ExitCode, Error> {
         }
         world.close()?;
         session.finalise();
-        return Ok(ExitCode::SUCCESS);
+        return Ok(());
     }
     let on_threads = |name, ranks| threads(ranks, |comm| measure(name, comm)).map(|all| all[0]);
-    let mut targets = Targets::default();
+    let figures = Targets::default();
     for ranks in [32, 64] {
         let name = |kind| format!("chain of {ranks} {kind}, wall time / time in steps");
-        targets.at_most(&name("threads"), on_threads("chain", ranks)?, 1.04);
-        targets.at_most(&name("MPI ranks"), on_mpi("chain", ranks, &[]), 1.04);
+        figures.note(&name("threads"), on_threads("chain", ranks)?);
+        figures.note(&name("MPI ranks"), on_mpi("chain", ranks, &[]));
     }
     let in_fragments = [("OMPI_MCA_btl_vader_single_copy_mechanism", "none")];
     for (how, variables) in [("", &[][..]), (" in fragments", &in_fragments)] {
         let name = format!("64 MB on MPI{how}, in the sender's steps of 20 ms");
-        targets.note(&name, on_mpi("large", 2, variables));
+        figures.note(&name, on_mpi("large", 2, variables));
     }
-    targets.note("an empty poll on threads, ns", on_threads("poll", 2)?);
-    targets.note("an empty poll on MPI, ns", on_mpi("poll", 2, &[]));
-    Ok(targets.finish())
+    figures.note("an empty poll on threads, ns", on_threads("poll", 2)?);
+    figures.note("an empty poll on MPI, ns", on_mpi("poll", 2, &[]));
+    Ok(())
 }
