@@ -10,7 +10,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use crate::generation::{Generation, remove_unfinished, unfinished};
-use crate::manifest::{Manifest, Record};
+use crate::manifest::{Entry, Manifest, Record};
 use crate::{Error, part};
 
 /// Looks at the folder come at an eighth of the time waited so far, within these bounds.
@@ -160,14 +160,24 @@ impl Committer {
 
     /// Commits what is complete.
     fn look(&mut self) -> Result<(), Error> {
-        while let Some((generation, history)) = self.waiting.front() {
-            let generation = *generation;
-            let path = generation.manifest(&self.folder);
+        // Each rank completes its parts in order, so a complete generation vouches for the earlier
+        // ones, of which a network file system may keep showing an old listing.
+        for &(generation, _) in self.waiting.iter().rev() {
             let parts = generation.parts(&self.folder);
-            if parts.map_err(Error::writing(&path))? < self.parts {
-                break;
+            if parts.map_err(Error::writing(&generation.path(&self.folder)))? >= self.parts {
+                return self.commit_below(generation.number + 1);
             }
+        }
+        Ok(())
+    }
+
+    /// Commits the generations numbered below `end`, of which every rank has synced its part.
+    pub fn commit_below(&mut self, end: u64) -> Result<(), Error> {
+        while let Some((generation, history)) = self.waiting.front().filter(|(g, _)| g.number < end)
+        {
+            let generation = *generation;
             self.manifest.history.clone_from(history);
+            let path = generation.manifest(&self.folder);
             self.commit(generation).map_err(Error::writing(&path))?;
             self.waiting.pop_front();
             self.prune(generation);
@@ -176,7 +186,7 @@ impl Committer {
     }
 
     fn commit(&mut self, generation: Generation) -> io::Result<()> {
-        let entry = |rank| part::entry(&generation.part(&self.folder, rank));
+        let entry = |rank| await_entry(&generation.part(&self.folder, rank));
         self.manifest.parts = (0..self.parts).map(entry).collect::<Result<_, _>>()?;
         let path = generation.manifest(&self.folder);
         let mut file = File::create(unfinished(&path))?;
@@ -199,21 +209,24 @@ impl Committer {
             }
         }
     }
+}
 
-    /// Commits the generations numbered below `end`, of which every rank has synced its part.
-    pub fn finish(mut self, end: u64) -> Result<(), Error> {
-        let start = Instant::now();
-        loop {
-            self.look()?;
-            let Some((generation, _)) = self.waiting.front().filter(|(g, _)| g.number < end) else {
-                return Ok(());
-            };
-            if start.elapsed() > PATIENCE {
-                let cause = io::Error::other("rank 0 does not see the parts of all ranks");
-                return Err(Error::writing(&generation.path(&self.folder))(cause));
-            }
-            thread::sleep(LOOKS[0].max(start.elapsed() / 8));
+/// The manifest's entry for a part that is known to be complete.
+fn await_entry(path: &Path) -> io::Result<Entry> {
+    let start = Instant::now();
+    loop {
+        match part::entry(path) {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => {}
+            other => return other,
         }
+        if start.elapsed() > PATIENCE {
+            return Err(io::Error::other(
+                "rank 0 does not see the parts of all ranks",
+            ));
+        }
+        thread::sleep(LOOKS[0].max(start.elapsed() / 8));
+        // Opening the folder makes NFS forget that the name was missing.
+        let _ = path.parent().map(fs::read_dir);
     }
 }
 

@@ -104,7 +104,7 @@ impl Writer {
         };
         let reached_by_all = all_reduce(comm, vec![reached], f64::min)?[0] as u64;
         agree(comm, synced)?;
-        let committed = committer.map(|committer| committer.finish(reached_by_all));
+        let committed = committer.map(|mut committer| committer.commit_below(reached_by_all));
         agree(comm, committed.unwrap_or(Ok(())))
     }
 }

@@ -23,7 +23,7 @@ pub fn write_vtk(results: &Results, folder: &Path, rank: usize, ranks: usize) ->
         let path = folder.join(name);
         let written = File::create(&path).map(BufWriter::new).and_then(|mut out| {
             fill(&mut out)?;
-            out.flush()
+            out.into_inner()?.sync_data()
         });
         written.map_err(|cause| Error::Write { path, cause })
     };

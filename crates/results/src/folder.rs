@@ -11,6 +11,7 @@ use crate::error::agree;
 use crate::lock::Lock;
 use crate::publish::{self, allow_missing, write_synced};
 use crate::remains::are_committed;
+use crate::shared::{SharedFile, refresh_path};
 use crate::{Error, Summary, names};
 
 /// How long a resumed run waits for the lock: ranks outlive a killed `mpirun` by about a second.
@@ -62,6 +63,7 @@ impl Folder {
         let rank = comm.rank();
         let taken = (rank == 0).then(|| folder.take(existing));
         agree(comm, taken.unwrap_or(Ok(())))?;
+        refresh_path(&folder.staged(PROBE));
         let probe = File::options().write(true).open(folder.staged(PROBE));
         let seen = probe.map(drop).map_err(|cause| Error::NotShared {
             folder: path.into(),
@@ -79,6 +81,7 @@ impl Folder {
         if path.as_os_str().is_empty() {
             return Err(unwritable(path)(io::Error::other("its name is empty")));
         }
+        refresh_path(&path.join(names::SUMMARY));
         if path.exists() && !path.is_dir() {
             return Err(unwritable(path)(io::Error::other("it is not a folder")));
         }
@@ -87,10 +90,12 @@ impl Folder {
         let made = missing.map(PathBuf::from).collect();
         let lock = lock(path, existing)?;
         self.claim = Some(Claim { lock, made });
+        // The run that was waited for may have changed the folder from another node.
+        refresh_path(&path.join(names::SUMMARY));
         publish::complete(path).map_err(unwritable(path))?;
         check_contents(path, existing)?;
         allow_missing(fs::remove_dir_all(path.join(names::STAGING)))
-            .and_then(|()| self.open_shared(PROBE)?.write_all(&[0; 4096]))
+            .and_then(|()| self.open_shared(PROBE)?.write_at(&[0; 4096], 0))
             .map_err(unwritable(path))
     }
 
@@ -160,11 +165,9 @@ impl Folder {
     }
 
     /// Opens a staged file that other ranks may be writing to as well.
-    pub(crate) fn open_shared(&self, name: &str) -> io::Result<File> {
+    pub(crate) fn open_shared(&self, name: &str) -> io::Result<SharedFile> {
         make_folder(&self.path.join(names::STAGING))?;
-        let mut options = File::options();
-        options.write(true).create(true).truncate(false);
-        options.open(self.staged(name))
+        SharedFile::open(self.staged(name))
     }
 
     fn staged(&self, name: &str) -> PathBuf {
@@ -174,11 +177,9 @@ impl Folder {
 
 impl Drop for Folder {
     fn drop(&mut self) {
-        if let Some(mut claim) = self.claim.take() {
+        if let Some(claim) = self.claim.take() {
             self.discard();
-            claim.lock.tidy();
-            // Only an empty folder can be removed.
-            let _ = claim.made.iter().try_for_each(fs::remove_dir);
+            claim.lock.release_and_remove(&claim.made);
         }
     }
 }

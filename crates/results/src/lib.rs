@@ -18,7 +18,6 @@
 //! assert_eq!(solution.state(0)?, [0.25, 0.5]);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
-#![forbid(unsafe_code)]
 
 #[cfg(target_endian = "big")]
 compile_error!("states are stored as they lie in memory, which must be little-endian");
@@ -31,8 +30,11 @@ mod npy;
 mod number;
 mod observables;
 mod publish;
+#[allow(unsafe_code)]
+mod ranges;
 mod reader;
 mod remains;
+mod shared;
 mod solution;
 mod summary;
 

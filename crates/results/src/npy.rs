@@ -8,6 +8,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use crate::Error;
+use crate::shared::refresh_file;
 
 const MAGIC: &[u8] = b"\x93NUMPY\x01\x00";
 const PREAMBLE: usize = MAGIC.len() + 2;
@@ -55,6 +56,7 @@ pub struct Array {
 
 impl Array {
     pub fn new(path: &Path, file: File) -> Result<Self, Error> {
+        refresh_file(&file);
         let (shape, start) = read_header(&file)
             .filter(|(shape, _)| !shape.is_empty())
             .ok_or_else(|| Error::reading(path, "it is not a NumPy array of doubles in C order"))?;

@@ -1,7 +1,6 @@
 //! `observables.csv`.
 
-use std::fs::File;
-use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::io::{self, Read, Write};
 
 use atmgrit_comm::{Communicator, sum_before};
 
@@ -90,10 +89,11 @@ impl Folder {
             if rows == 0 && comm.rank() > 0 {
                 return Ok(());
             }
-            let mut out = BufWriter::<File>::new(self.open_shared(names::OBSERVABLES)?);
-            out.seek(SeekFrom::Start(start))?;
-            write(&mut out)?;
-            out.into_inner()?.sync_data()
+            let mut file = self.open_shared(names::OBSERVABLES)?;
+            let mut out = file.stream(start);
+            write(&mut out).and_then(|()| out.flush())?;
+            drop(out);
+            file.close()
         });
         let path = self.path().join(names::OBSERVABLES);
         agree(comm, written.map_err(Error::writing(&path)))

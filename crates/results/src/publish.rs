@@ -43,6 +43,11 @@ pub fn commit(folder: &Path) -> io::Result<()> {
     for subfolder in SUBFOLDERS.map(|name| staging.join(name)) {
         if subfolder.is_dir() {
             let files = entries(&subfolder)?;
+            // A plugin does not wait for the disk when it exports a field.
+            let paths = files.iter().map(|name| subfolder.join(name));
+            for path in paths.filter(|path| path.is_file()) {
+                File::open(path)?.sync_data()?;
+            }
             let files: Vec<_> = files.iter().filter_map(|name| name.to_str()).collect();
             let listing = subfolder.join(LISTING);
             write_synced(&listing, |out| Ok(serde_json::to_writer(out, &files)?))?;

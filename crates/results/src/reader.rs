@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 use crate::npy::Array;
+use crate::shared::refresh_path;
 use crate::{Error, FORMAT, Folder, Observables, Summary, names};
 
 /// Far above any summary or run file, and small enough to read at once.
@@ -97,8 +98,10 @@ impl Results {
 impl Folder {
     /// What has been staged so far, under an empty summary, to make further files from.
     pub fn staged_results(&self) -> Results {
+        let folder = self.path().join(names::STAGING);
+        refresh_path(&folder.join(names::SOLUTION));
         Results {
-            folder: self.path().join(names::STAGING),
+            folder,
             summary: Summary::default(),
         }
     }

@@ -1,17 +1,16 @@
 //! Writing `solution.npy` and `times.npy`, each rank its own part.
 
-use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 
 use atmgrit_comm::{Communicator, all_reduce};
 
 use crate::error::agree;
+use crate::shared::{BUFFER_BYTES, SharedFile};
 use crate::{Error, Folder, names, npy};
 
-/// Shorter stretches of a file are collected up to this many values, to save system calls.
-const BUFFER: usize = 1 << 13;
+/// Shorter stretches of a file are collected up to this many values.
+const BUFFER: usize = BUFFER_BYTES / size_of::<f64>();
 
 /// One rank's means of saving states, from [`Folder::solution`].
 #[derive(Debug)]
@@ -110,7 +109,7 @@ struct Part<'a> {
     name: &'static str,
     shape: Vec<usize>,
     header: Vec<u8>,
-    file: Option<File>,
+    file: Option<SharedFile>,
     /// Values not yet written, and the flat index of the first.
     buffer: Vec<f64>,
     first: usize,
@@ -156,26 +155,31 @@ impl<'a> Part<'a> {
 
     fn write_values(&mut self, first: usize, values: &[f64]) -> Result<(), Error> {
         let offset = (self.header.len() + 8 * first) as u64;
-        self.with_file(|file| file.write_all_at(bytemuck::cast_slice(values), offset))
+        self.with_file(|file| file.write_at(bytemuck::cast_slice(values), offset))
     }
 
     fn close(&mut self, with_header: bool) -> Result<(), Error> {
         self.flush()?;
         if with_header {
             let header = self.header.clone();
-            self.with_file(|file| file.write_all_at(&header, 0))?;
+            self.with_file(|file| file.write_at(&header, 0))?;
         }
-        if self.file.is_some() {
-            self.with_file(File::sync_data)?;
-        }
-        Ok(())
+        let closed = self.file.take().map_or(Ok(()), SharedFile::close);
+        closed.map_err(|cause| self.failure(cause))
     }
 
-    fn with_file(&mut self, work: impl FnOnce(&File) -> io::Result<()>) -> Result<(), Error> {
-        let done = match &self.file {
+    fn with_file(
+        &mut self,
+        work: impl FnOnce(&mut SharedFile) -> io::Result<()>,
+    ) -> Result<(), Error> {
+        let done = match &mut self.file {
             Some(file) => work(file),
             None => (self.folder.open_shared(self.name)).and_then(|f| work(self.file.insert(f))),
         };
-        done.map_err(|cause| Error::writing(&self.folder.path().join(self.name))(cause))
+        done.map_err(|cause| self.failure(cause))
+    }
+
+    fn failure(&self, cause: io::Error) -> Error {
+        Error::writing(&self.folder.path().join(self.name))(cause)
     }
 }
