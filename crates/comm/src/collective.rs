@@ -156,7 +156,7 @@ fn children(comm: &dyn Communicator) -> Vec<usize> {
 }
 
 /// A byte string as its length and then eight bytes to a word.
-fn pack(bytes: &[u8]) -> Vec<f64> {
+pub(crate) fn pack(bytes: &[u8]) -> Vec<f64> {
     let words = bytes.chunks(8).map(|chunk| {
         let mut word = [0; 8];
         word[..chunk.len()].copy_from_slice(chunk);
@@ -166,7 +166,7 @@ fn pack(bytes: &[u8]) -> Vec<f64> {
 }
 
 /// Packed strings that follow each other.
-fn unpack(mut words: &[f64]) -> Option<Vec<Vec<u8>>> {
+pub(crate) fn unpack(mut words: &[f64]) -> Option<Vec<Vec<u8>>> {
     let mut strings = Vec::new();
     while let [length, rest @ ..] = words {
         let length = *length as usize;

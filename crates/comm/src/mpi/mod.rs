@@ -15,7 +15,12 @@
 //! ```
 
 mod communicator;
+mod engine;
+#[allow(unsafe_code)]
+mod lifetime;
+mod roll_call;
 mod session;
+mod supervisor;
 mod traffic;
 #[allow(unsafe_code)]
 mod transfer;
@@ -24,3 +29,4 @@ mod transfer;
 pub use ::mpi as rsmpi;
 pub use communicator::{Mpi, Split};
 pub use session::{Session, abort, library_version};
+pub use supervisor::{Alarm, Notice};

@@ -6,7 +6,8 @@ use mpi::Threading;
 use mpi::environment::{self, Universe};
 use mpi::topology::{Communicator as _, SimpleCommunicator};
 
-use super::Mpi;
+use super::communicator::{Mpi, wants_progress_thread};
+use super::lifetime::keeping_sigusr1;
 use crate::{Error, Launcher};
 
 /// MPI, initialised by this process. Dropping it does not finalise MPI, so a rank that fails or
@@ -14,21 +15,25 @@ use crate::{Error, Launcher};
 pub struct Session(ManuallyDrop<Universe>);
 
 impl Session {
-    /// Initialises MPI, which a process can do once. Other threads may run, but only the calling one
-    /// may use MPI.
+    /// Initialises MPI, which a process can do once. It asks for `MPI_THREAD_MULTIPLE`, unless the
+    /// variable `ATMGRIT_PROGRESS_THREAD` is 0, and makes do with what it gets.
     pub fn initialise() -> Result<Self, Error> {
-        let (universe, _) = mpi::initialize_with_threading(Threading::Funneled)
+        let level = match wants_progress_thread() {
+            true => Threading::Multiple,
+            false => Threading::Funneled,
+        };
+        let (universe, _) = keeping_sigusr1(|| mpi::initialize_with_threading(level))
             .ok_or_else(|| Error::Mpi("already initialised in this process".into()))?;
         let ranks = universe.world().size() as usize;
         let session = Self(ManuallyDrop::new(universe));
         // Under a foreign launcher, each process silently becomes a world of its own.
-        if let Some(Launcher { name, size, .. }) = Launcher::detect()
+        if let Some(launcher) = Launcher::detect()
             && ranks == 1
-            && size > 1
+            && launcher.size > 1
         {
             session.finalise();
             return Err(Error::Mpi(format!(
-                "{name} started {size} processes, but {} sees only one. Use the launcher of that \
+                "{launcher}, but {} sees only one. Use the launcher of that \
                  library or, with srun, the matching --mpi option.",
                 library_version()
             )));

@@ -49,8 +49,8 @@ pub struct Traffic {
     pub balance: i64,
     /// Whether a message has arrived since this was last cleared.
     pub news: bool,
-    last_poll: Instant,
-    /// When a request last completed.
+    pub last_poll: Instant,
+    /// When a transfer last began or moved.
     pub last_move: Instant,
 }
 
@@ -105,16 +105,27 @@ impl Traffic {
         send.test()?;
         if !send.is_complete() {
             self.sending.push(send);
+            self.last_move = Instant::now();
         }
         Ok(())
     }
 
-    /// Moves everything on as far as it will go now.
+    /// Moves everything on, and stays a moment for a transfer that has stalled.
     pub fn poll(&mut self) -> Result<(), Error> {
+        self.move_on(MOST_PATIENCE)
+    }
+
+    /// Moves everything on as far as it will go now.
+    pub fn advance(&mut self) -> Result<(), Error> {
+        self.move_on(Duration::ZERO)
+    }
+
+    fn move_on(&mut self, most_patience: Duration) -> Result<(), Error> {
         let start = Instant::now();
-        let patience = ((start - self.last_poll) / PATIENCE_DIVISOR).min(MOST_PATIENCE);
+        let share = (start - self.last_poll) / PATIENCE_DIVISOR;
+        let patience = share.min(most_patience);
         // A probe that misses only then looks at the network, so after a pause one miss says little.
-        let mut tries = if patience.as_micros() > 0 { 2 } else { 1 };
+        let mut tries = if share.as_micros() > 0 { 2 } else { 1 };
         loop {
             let moved = self.match_new()? | self.test_arriving()? | self.test_sending()?;
             self.last_poll = Instant::now();

@@ -4,12 +4,13 @@ use std::process::{Command, Output};
 use std::time::Duration;
 
 use atmgrit_comm::mpi::rsmpi::topology::{Communicator as _, SimpleCommunicator};
-use atmgrit_comm::mpi::{Mpi, Session, abort, library_version};
+use atmgrit_comm::mpi::{Mpi, Notice, Session, abort, library_version};
 use atmgrit_comm::*;
 
 use crate::contract::{self, pattern, same_bits};
 
 const INSIDE: &str = "ATMGRIT_COMM_TEST_RANK";
+const NO_THREAD: (&str, &str) = ("ATMGRIT_PROGRESS_THREAD", "0");
 
 /// Outside the launcher: launches the running test and returns what came of it. Inside: is a rank.
 fn launch(ranks: usize, variables: &[(&str, &str)], work: fn(&Mpi)) -> Output {
@@ -68,7 +69,7 @@ fn mpi_keeps_the_contract() {
 fn states_of_8_bytes_to_64_megabytes_cross() {
     // The second transport moves data only while both ends are inside MPI.
     let in_fragments = [("OMPI_MCA_btl_vader_single_copy_mechanism", "none")];
-    for variables in [&[][..], &in_fragments] {
+    for variables in [&[][..], &in_fragments, &[in_fragments[0], NO_THREAD]] {
         passes(2, variables, |world| {
             let (rank, other) = (world.rank(), 1 - world.rank());
             for length in [1, 1 << 10, 1 << 17, 1 << 23] {
@@ -147,4 +148,89 @@ fn a_panic_ends_every_rank() {
     assert!(String::from_utf8_lossy(&output.stderr).contains("on purpose"));
     // 124 and 137 are `timeout`'s.
     assert!(!matches!(output.status.code(), Some(0 | 124 | 137)));
+}
+
+#[test]
+fn a_state_crosses_while_its_sender_never_polls() {
+    let folder = tempfile::tempdir().unwrap();
+    let mark = folder.path().join("arrived");
+    let variables = [
+        ("OMPI_MCA_btl_vader_single_copy_mechanism", "none"),
+        ("MARK", mark.to_str().unwrap()),
+    ];
+    passes(2, &variables, |world| {
+        let mark = std::path::PathBuf::from(std::env::var_os("MARK").unwrap());
+        let (split, state) = (world.split(1).unwrap(), pattern(1 << 20, 0));
+        if world.rank() == 0 {
+            split.time().send(1, Channel::Data, state).unwrap();
+            while !mark.exists() {
+                std::thread::sleep(Duration::from_millis(10));
+            }
+        } else {
+            let message = receive(split.time(), 0, Channel::Data).unwrap();
+            assert!(same_bits(&message, &state));
+            std::fs::write(mark, "").unwrap();
+        }
+        split.close().unwrap();
+    });
+}
+
+#[test]
+fn mpi_can_be_finalised_with_a_group_still_open() {
+    passes(2, &[], |_| {
+        std::mem::forget(Mpi::duplicate(&SimpleCommunicator::world()).unwrap());
+    });
+}
+
+fn obey(notice: Notice) {
+    println!("heard {notice:?}");
+    if let Notice::End(code) = notice {
+        std::process::exit(code.into());
+    }
+}
+
+fn hang() {
+    loop {
+        std::thread::park();
+    }
+}
+
+#[test]
+fn alarms_on_several_ranks_end_all_with_one_message() {
+    let output = launch(4, &[], |world| {
+        let alarm = world.supervise(None, obey).unwrap().unwrap();
+        if world.rank() > 1 {
+            alarm.raise(7, "on purpose");
+        }
+        hang();
+    });
+    let text = String::from_utf8_lossy(&output.stdout);
+    assert_eq!(
+        text.matches("Failed(7, \"on purpose\")").count(),
+        1,
+        "{text}"
+    );
+    assert_eq!(output.status.code(), Some(7));
+}
+
+#[test]
+fn the_limit_names_the_rank_that_hangs_and_who_waits_for_it() {
+    for variables in [&[][..], &[NO_THREAD]] {
+        let output = launch(4, variables, |world| {
+            let split = world.split(2).unwrap();
+            world.supervise(Some(Duration::from_secs(2)), obey).unwrap();
+            match world.rank() {
+                1 => hang(),
+                3 => drop(receive(split.time(), 0, Channel::Data)),
+                _ => {}
+            }
+        });
+        let text = String::from_utf8_lossy(&output.stdout);
+        assert_eq!(text.matches("PastLimit").count(), 1, "{text}");
+        assert!(
+            text.contains("rank 1 (") && text.contains("rank 3 for rank 1"),
+            "{text}"
+        );
+        assert_eq!(output.status.code(), Some(1));
+    }
 }
