@@ -1,13 +1,13 @@
 //! A running program.
 
 use std::io::{self, ErrorKind, PipeReader, PipeWriter, Read, Write};
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, RawFd};
 use std::os::unix::process::ExitStatusExt;
-use std::process::{Command, ExitStatus, Stdio};
+use std::process::ExitStatus;
 use std::time::{Duration, Instant};
 
 use crate::error::describe_signal;
-use crate::keeper::Keeper;
+use crate::keeper::{Keeper, Launch};
 use crate::output::Output;
 use crate::system::{poll, set_nonblocking};
 use crate::{Cause, Error, Watch};
@@ -22,6 +22,9 @@ const LAST_WORDS: Duration = Duration::from_secs(2);
 /// The program finds the descriptors of two pipes in the variables `ATMGRIT_REQUEST_FD`, to read
 /// from, and `ATMGRIT_REPLY_FD`, to write to. They are apart from its standard streams, so nothing
 /// that it prints can get into them. Its standard input is empty.
+///
+/// It starts with SIGINT and SIGUSR1 ignored, and inside a batch job SIGTERM too: a batch system sends
+/// its warning to every process.
 #[derive(Debug)]
 pub struct Child {
     name: String,
@@ -35,23 +38,26 @@ pub struct Child {
 }
 
 impl Child {
-    pub(crate) fn start(mut command: Command, name: String) -> io::Result<Self> {
+    pub(crate) fn start(mut launch: Launch, name: String) -> io::Result<Self> {
         let requests = io::pipe()?;
         let (replies, their_replies) = io::pipe()?;
         let (prints, their_prints) = io::pipe()?;
         set_nonblocking(&requests.1)?;
         set_nonblocking(&replies)?;
         set_nonblocking(&prints)?;
-        let theirs = [requests.0.as_raw_fd(), their_replies.as_raw_fd()];
-        command
-            .env("ATMGRIT_REQUEST_FD", theirs[0].to_string())
-            .env("ATMGRIT_REPLY_FD", theirs[1].to_string())
-            .stdin(Stdio::null())
-            .stdout(their_prints.try_clone()?)
-            .stderr(their_prints);
+        let theirs = [
+            their_prints.as_fd(),
+            their_prints.as_fd(),
+            requests.0.as_fd(),
+            their_replies.as_fd(),
+        ];
+        for (name, number) in [("ATMGRIT_REQUEST_FD", "3"), ("ATMGRIT_REPLY_FD", "4")] {
+            launch.variables.retain(|(other, _)| other != name);
+            launch.variables.push((name.into(), number.into()));
+        }
         Ok(Self {
             name,
-            keeper: Keeper::spawn(command, theirs)?,
+            keeper: Keeper::spawn(&launch, theirs)?,
             requests: Some(requests),
             replies,
             prints: Some(prints),

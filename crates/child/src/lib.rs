@@ -3,7 +3,8 @@
 //! A [`Program`] starts without a shell, outside the terminal's process group and without the MPI
 //! launcher's variables. It runs to its end, or stays as a [`Child`] behind two pipes. A [`Watch`]
 //! bounds each wait. The program, its descendants and each [`Scratch`] folder go away however this
-//! process ends, by `kill -9` too: each has a small forked process that waits for just that.
+//! process ends, by `kill -9` too: each has a small process that waits for just that. Neither forks
+//! this process, so both are safe while MPI runs.
 //!
 //! ```
 //! use std::time::Duration;
@@ -21,6 +22,7 @@
 mod child;
 mod error;
 #[allow(unsafe_code)]
+mod guardian;
 mod keeper;
 mod output;
 mod program;

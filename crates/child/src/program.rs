@@ -1,17 +1,19 @@
 //! Finding a program and saying how to start it.
 
+use std::collections::BTreeMap;
 use std::env;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{self, Path, PathBuf};
-use std::process::Command;
 
+use crate::keeper::Launch;
 use crate::system::is_executable;
 use crate::{Cause, Child, Error, Watch};
 
-/// How the variables begin by which launchers (Open MPI, Hydra, Slurm, Cray's) tell a process
-/// that it is a rank. A child that uses MPI and saw them would try to join our job, and hang it.
-const LAUNCHER_PREFIXES: [&str; 14] = [
+/// How the variables begin by which launchers (Open MPI, Hydra, MVAPICH, Slurm, Cray's, Flux, IBM's)
+/// tell a process that it is a rank. A child that uses MPI and saw them would try to join our job,
+/// and hang it.
+const LAUNCHER_PREFIXES: [&str; 17] = [
     "OMPI_",
     "ORTE_",
     "PRTE_",
@@ -26,6 +28,9 @@ const LAUNCHER_PREFIXES: [&str; 14] = [
     "SLURM_",
     "SLURMD_",
     "PALS_",
+    "FLUX_",
+    "JSM_",
+    "MV2_COMM_WORLD_",
 ];
 
 /// A program, with its arguments, variables and working folder.
@@ -104,7 +109,7 @@ impl Program {
 
     /// Starts the program and leaves it running.
     pub fn start(&self) -> Result<Child, Error> {
-        Child::start(self.command(), self.name.clone()).map_err(|error| {
+        Child::start(self.launch(), self.name.clone()).map_err(|error| {
             let path = self.path.display();
             let message = match (&self.folder, error.kind()) {
                 (Some(folder), _) if !folder.is_dir() => {
@@ -119,17 +124,15 @@ impl Program {
         })
     }
 
-    fn command(&self) -> Command {
-        let mut command = Command::new(&self.path);
-        command.args(&self.arguments);
-        for (name, _) in env::vars_os().filter(|(name, _)| is_from_launcher(name)) {
-            command.env_remove(name);
+    fn launch(&self) -> Launch<'_> {
+        let inherited = env::vars_os().filter(|(name, _)| !is_from_launcher(name));
+        let variables: BTreeMap<_, _> = inherited.chain(self.variables.iter().cloned()).collect();
+        Launch {
+            path: &self.path,
+            arguments: &self.arguments,
+            variables: variables.into_iter().collect(),
+            folder: self.folder.as_deref(),
         }
-        command.envs(self.variables.iter().cloned());
-        if let Some(folder) = &self.folder {
-            command.current_dir(folder);
-        }
-        command
     }
 }
 

@@ -3,12 +3,12 @@
 use std::fs::Permissions;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{self, Path};
-use std::time::Duration;
-use std::{env, fs, io, thread};
+use std::{env, io};
 
 use tempfile::TempDir;
 
-use crate::{Cause, Error, Sweeper};
+use crate::guardian::Guardian;
+use crate::{Cause, Error};
 
 /// A folder that only this user can enter. It is removed when dropped or when the process ends,
 /// also by a crash or `kill -9`.
@@ -16,7 +16,7 @@ use crate::{Cause, Error, Sweeper};
 pub struct Scratch {
     // Dropped in this order, so that the sweeper stands by until the folder is gone.
     folder: TempDir,
-    _sweeper: Sweeper,
+    _sweeper: Guardian,
 }
 
 impl Scratch {
@@ -38,8 +38,17 @@ impl Scratch {
             .prefix("atmgrit-")
             .permissions(Permissions::from_mode(0o700))
             .tempdir_in(path::absolute(parent)?)?;
+        // The variables may tell where its libraries are.
+        let variables = Vec::from_iter(env::vars_os());
+        let mut sweeper = Guardian::spawn(
+            &["sweeper".as_ref(), folder.path().as_ref()],
+            &variables,
+            &[],
+        )?;
+        // Until it has left our process group, it would die with us.
+        sweeper.read_number()?;
         Ok(Self {
-            _sweeper: Sweeper::spawn(|| remove(folder.path()))?,
+            _sweeper: sweeper,
             folder,
         })
     }
@@ -47,15 +56,5 @@ impl Scratch {
     /// The folder's absolute path.
     pub fn path(&self) -> &Path {
         self.folder.path()
-    }
-}
-
-fn remove(folder: &Path) {
-    // A program that is being killed at this moment may still add a file.
-    for _ in 0..200 {
-        if fs::remove_dir_all(folder).is_ok() || !folder.exists() {
-            break;
-        }
-        thread::sleep(Duration::from_millis(10));
     }
 }

@@ -1,18 +1,20 @@
-//! The forked process that removes files if this one dies. It has a lifeline, as a keeper has.
+//! A forked process that runs the caller's own code if this one dies.
 
-use std::io::{self, Read};
-use std::os::fd::AsRawFd;
+use std::io::{self, Read, Write};
+use std::os::fd::{AsRawFd, FromRawFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr;
 
-use libc::{c_int, pid_t};
+use libc::pid_t;
 
-use crate::keeper::{await_child_or_lifeline, exit, kill, report};
-use crate::system::{check, keep_only, leave_session};
+use crate::system::{all_signals, check, kill, reap};
 
 /// A process that tidies up if this one dies, also by a crash or `kill -9`. Dropping it only sends
 /// it away.
+///
+/// It is a fork, so make it before MPI starts: memory that is registered with a network card does not
+/// bear one. A [`Scratch`](crate::Scratch) folder needs no such care.
 #[derive(Debug)]
 pub struct Sweeper {
     process: pid_t,
@@ -29,21 +31,18 @@ impl Sweeper {
         let process = unsafe {
             let process = check(libc::fork())?;
             if process == 0 {
-                leave_session();
-                keep_only(theirs.as_raw_fd(), c"sweeper");
-                // Else a stray line of log would go into the first files that `sweep` opens.
-                libc::dup2(0, 1);
-                libc::dup2(0, 2);
-                report(0, 0);
-                while !await_child_or_lifeline() {}
+                let mut lifeline = cut_loose(theirs.as_raw_fd());
+                let _ = lifeline
+                    .write_all(&[0])
+                    .and_then(|()| lifeline.read_exact(&mut [0]));
                 let _ = catch_unwind(AssertUnwindSafe(sweep));
-                exit();
+                libc::_exit(0);
             }
             process
         };
         drop(theirs);
         // Until it has left our process group, it would die with us.
-        let ready = lifeline.read_exact(&mut [0; size_of::<c_int>()]);
+        let ready = lifeline.read_exact(&mut [0]);
         let sweeper = Self {
             process,
             _lifeline: lifeline,
@@ -55,9 +54,34 @@ impl Sweeper {
 impl Drop for Sweeper {
     fn drop(&mut self) {
         kill(self.process);
-        // SAFETY: no status is asked for.
-        while check(unsafe { libc::waitpid(self.process, ptr::null_mut(), 0) })
-            .is_err_and(|error| error.kind() == io::ErrorKind::Interrupted)
-        {}
+        reap(self.process);
+    }
+}
+
+/// Leaves a forked process out of reach of every signal but SIGKILL, and with no descriptor but
+/// `lifeline`, so that it holds no pipe open and no file locked.
+///
+/// # Safety
+/// The process must never again use or drop what owns a descriptor.
+unsafe fn cut_loose(lifeline: RawFd) -> UnixStream {
+    // SAFETY: the caller gives up the descriptors, and the set and the name are valid.
+    unsafe {
+        libc::pthread_sigmask(libc::SIG_BLOCK, &all_signals(), ptr::null_mut());
+        libc::setsid();
+        // As 1 and 2 too, or a stray line of log would go into the first files that it opens.
+        for standard in 0..3 {
+            libc::dup2(lifeline, standard);
+        }
+        #[cfg(target_os = "linux")]
+        {
+            libc::prctl(libc::PR_SET_NAME, c"sweeper".as_ptr());
+            if libc::syscall(libc::SYS_close_range, 3, libc::c_uint::MAX, 0) == 0 {
+                return UnixStream::from_raw_fd(0);
+            }
+        }
+        for descriptor in 3..libc::sysconf(libc::_SC_OPEN_MAX).clamp(1024, 1 << 16) {
+            libc::close(descriptor as RawFd);
+        }
+        UnixStream::from_raw_fd(0)
     }
 }

@@ -1,6 +1,6 @@
 //! The system calls that the standard library lacks.
 
-use std::ffi::{CStr, CString};
+use std::ffi::CString;
 use std::io;
 use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::ffi::OsStrExt;
@@ -49,56 +49,26 @@ pub(crate) fn poll<const N: usize>(
     }
 }
 
-/// Every signal, but for one if given.
-pub(crate) fn all_signals(except: Option<libc::c_int>) -> libc::sigset_t {
+/// Every signal.
+pub(crate) fn all_signals() -> libc::sigset_t {
     // SAFETY: a signal set is plain data, which `sigfillset` initialises.
     unsafe {
         let mut set = mem::zeroed();
         libc::sigfillset(&mut set);
-        if let Some(signal) = except {
-            libc::sigdelset(&mut set, signal);
-        }
         set
     }
 }
 
-/// Blocks all signals of this thread, or none.
-pub(crate) fn block_signals(block: bool) {
-    let how = match block {
-        true => libc::SIG_BLOCK,
-        false => libc::SIG_UNBLOCK,
-    };
-    // SAFETY: the set is valid, and the old one is not asked for.
-    unsafe { libc::pthread_sigmask(how, &all_signals(None), ptr::null_mut()) };
-}
-
-/// Cuts a forked process loose: no signal but SIGKILL reaches it, nor any that the terminal or
-/// `mpirun` sends to our process group.
-pub(crate) fn leave_session() {
-    block_signals(true);
+/// Kills a process or, for a negative id, a process group.
+pub(crate) fn kill(id: libc::pid_t) {
     // SAFETY: no memory is involved.
-    unsafe { libc::setsid() };
+    unsafe { libc::kill(id, libc::SIGKILL) };
 }
 
-/// Leaves a forked process with `lifeline` as descriptor 0 and no other, so that it holds no pipe
-/// open and no file locked, and gives it a name for `ps`.
-///
-/// # Safety
-/// The process must never again use or drop what owns a descriptor.
-pub(crate) unsafe fn keep_only(lifeline: RawFd, name: &CStr) {
-    // SAFETY: the caller gives up the descriptors, and `name` is a valid C string.
-    unsafe {
-        libc::dup2(lifeline, 0);
-        #[cfg(target_os = "linux")]
-        {
-            libc::prctl(libc::PR_SET_NAME, name.as_ptr());
-            if libc::syscall(libc::SYS_close_range, 1, libc::c_uint::MAX, 0) == 0 {
-                return;
-            }
-        }
-        let _ = name;
-        for descriptor in 1..libc::sysconf(libc::_SC_OPEN_MAX).clamp(1024, 1 << 16) {
-            libc::close(descriptor as RawFd);
-        }
-    }
+/// Waits for a child's end.
+pub(crate) fn reap(child: libc::pid_t) {
+    // SAFETY: no status is asked for.
+    while check(unsafe { libc::waitpid(child, ptr::null_mut(), 0) })
+        .is_err_and(|error| error.kind() == io::ErrorKind::Interrupted)
+    {}
 }

@@ -154,11 +154,37 @@ fn a_scratch_folder_is_private_and_goes_when_dropped() {
     assert!(!path.exists());
 }
 
+#[test]
+fn a_warning_to_every_process_ends_none() {
+    let Some(_) = env::var_os("PBS_JOBID") else {
+        let in_job = Program::find(env::current_exe().unwrap(), ".")
+            .unwrap()
+            .env("PBS_JOBID", "1");
+        let output = in_job.arg("a_warning_to_every").run(&mut patient());
+        return assert!(output.unwrap().contains("1 passed"));
+    };
+    let warn = "sleep 60 & for signal in INT TERM USR1; do kill -$signal $PPID $$ $!; done";
+    let program = script(&format!(
+        "{warn}; sleep 0.1; kill -0 $PPID $! && echo alive"
+    ));
+    assert_eq!(program.run(&mut patient()).unwrap(), "alive\n");
+}
+
+#[test]
+fn the_keeper_is_no_fork_of_this_process_and_passes_on_nothing_of_its_own() {
+    let text = "readlink /proc/$PPID/exe; grep SigBlk /proc/self/status; ls /proc/self/fd";
+    let output = script(text).run(&mut patient()).unwrap();
+    let (keeper, rest) = output.split_once('\n').unwrap();
+    assert_ne!(Path::new(keeper), env::current_exe().unwrap());
+    // The last is that of the listing itself.
+    assert_eq!(rest, "SigBlk:\t0000000000000000\n0\n1\n2\n3\n4\n5\n");
+}
+
 /// The other half of the next test, in a process of its own.
 fn be_the_victim() -> ! {
     let scratch = Scratch::new().unwrap();
     println!("\n> {}", scratch.path().display());
-    let variables = "echo ${OMPI_RANK-no} ${PMI_FD-no} ${SLURM_STEP_ID-no} $OMPI_MCA_pml $VICTIM";
+    let variables = "echo ${OMPI_RANK-no} ${PMI_FD-no} ${SLURM_STEP_ID-no}$FLUX_URI$JSM_ROOT $OMPI_MCA_pml $VICTIM";
     let program = script(&format!("touch file; {variables}; {FAMILY}; wait"));
     let program = program.env("OMPI_MCA_pml", "ob1").folder(scratch.path());
     let _ = program.run(&mut patient().on_line(&mut |line| println!("> {line}")));
@@ -172,7 +198,17 @@ fn nothing_is_left_when_our_process_group_is_killed() {
     }
     let mut victim = Command::new(env::current_exe().unwrap())
         .args(["nothing_is_left_when", "--nocapture"])
-        .envs(["VICTIM", "OMPI_RANK", "PMI_FD", "SLURM_STEP_ID"].map(|name| (name, "1")))
+        .envs(
+            [
+                "VICTIM",
+                "OMPI_RANK",
+                "PMI_FD",
+                "SLURM_STEP_ID",
+                "FLUX_URI",
+                "JSM_ROOT",
+            ]
+            .map(|name| (name, "1")),
+        )
         .process_group(0)
         .stdout(Stdio::piped())
         .spawn()

@@ -107,8 +107,11 @@ pub(crate) fn step_through(
             unsaved = rank.save().err();
             Ok(Stopped::Stepped)
         }
-        Err(Halt::Ended) => rank.save().map(|()| Stopped::Interrupted),
-        Err(Halt::Failed(error)) => Err(*error),
+        // A signal to the whole job may have killed a program that the step had started.
+        Err(Halt::Failed(error)) if matches!(*error, Error::Hook(_)) || !rank.watch.cancelled() => {
+            Err(*error)
+        }
+        Err(_) => rank.save().map(|()| Stopped::Interrupted),
     };
     if let Err(error) = &stopped {
         rank.watch.abandoned(error);

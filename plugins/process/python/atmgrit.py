@@ -19,8 +19,10 @@ from __future__ import annotations
 import difflib
 import io
 import os
+import signal
 import struct
 import sys
+import threading
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
@@ -296,6 +298,29 @@ def _checked(name: str, value: object, defaults: Mapping[str, object]) -> object
     )
 
 
+def _outlast_sigterm() -> None:
+    """Leaves it to atmgrit to act on a SIGTERM that is sent to the whole job.
+
+    Unlike an ignored signal, a handler leaves the script's own children able to be
+    terminated, on which `multiprocessing` relies.
+    """
+    is_free = signal.getsignal(signal.SIGTERM) in (signal.SIG_DFL, signal.SIG_IGN)
+    if not is_free or threading.current_thread() is not threading.main_thread():
+        return
+    script = os.getpid()
+
+    def handle(number: int, _frame: object) -> None:
+        if os.getpid() != script:
+            os._exit(128 + number)
+
+    def restore() -> None:
+        if signal.getsignal(signal.SIGTERM) is handle:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+    signal.signal(signal.SIGTERM, handle)
+    os.register_at_fork(after_in_child=restore)
+
+
 def connect(defaults: Mapping[str, object] | None = None) -> Host:
     """Connects to the atmgrit that started this script.
 
@@ -304,6 +329,7 @@ def connect(defaults: Mapping[str, object] | None = None) -> Host:
             set only these, each to a value of its default's type.
     """
     pipes = _Pipes()
+    _outlast_sigterm()
     request = pipes.receive()
     if request is None:
         sys.exit(1)

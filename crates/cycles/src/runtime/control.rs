@@ -206,8 +206,11 @@ impl<'r, 'h> Control<'r, 'h> {
     /// Waits for the end after leaving `iteration`. A failure in it counts only once every iteration
     /// before `needed_after` has been judged and the solve has gone on.
     pub fn leave(&self, iteration: usize, halt: Halt, needed_after: usize) -> Result<(), Error> {
+        let is_interrupted = !self.in_space && self.ledger().hooks.interrupted();
         let waited = match halt {
             Halt::Failed(error) if matches!(*error, Error::Communication(_)) => return Err(*error),
+            // A signal to the whole job may have killed a program that the step had started.
+            Halt::Failed(_) if is_interrupted => Ok(()),
             Halt::Failed(error) => self
                 .await_verdicts(iteration, needed_after)
                 .map(|()| self.ledger().fail(*error)),
