@@ -184,7 +184,7 @@ fn a_crash_while_states_are_written_leaves_no_part_of_them() {
         // So many states that some are on the disk before the last steps are repeated.
         let settings = [
             "output.states=all",
-            "time.steps=131072",
+            "time.steps=524288",
             "solver.coarsening=[1024]",
             "problem.from=3.9999",
         ];
