@@ -11,6 +11,7 @@ mod input;
 mod models;
 mod plan;
 mod reference;
+mod released;
 mod report;
 mod resume;
 mod templates;

@@ -1,0 +1,19 @@
+# Writes ./python, which starts the first of these that has NumPy. To choose: make PYTHON=path
+CANDIDATES = $(if $(PYTHON),"$(PYTHON)",.venv/bin/python python3 python /usr/bin/python3)
+LAUNCHER = import numpy, shlex, sys; assert sys.version_info >= (3, 10); \
+	print("\x23!/bin/sh\nexec", shlex.quote(sys.executable), "\"$$@\"")
+
+.PHONY: python clean
+python:
+	@for python in $(CANDIDATES); do \
+		if launcher=$$("$$python" -c '$(LAUNCHER)' 2>/dev/null); then \
+			printf '%s\n' "$$launcher" > $@ && chmod +x $@ && echo "./python starts $$python"; exit; \
+		fi; \
+	done; \
+	echo "NumPy is missing: found no Python 3.10 or later that can import it. Tried:" $(CANDIDATES) >&2; \
+	echo "Install it (apt install python3-numpy, or python3 -m venv .venv && .venv/bin/pip install numpy)" >&2; \
+	echo "and run make again, or name a Python that has it: make PYTHON=path" >&2; \
+	exit 1
+
+clean:
+	rm -rf python __pycache__

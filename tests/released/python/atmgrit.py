@@ -1,0 +1,326 @@
+"""Serve a time step on NumPy arrays to atmgrit's `process` plugin.
+
+    import atmgrit
+
+    host = atmgrit.connect({"rate": 1.0})
+    rate = host.parameters["rate"]
+
+    def step(u, t, dt):
+        return u / (1 + rate * dt)
+
+    host.serve([1.0], step)
+
+atmgrit starts the script once for each rank and level. A step must depend on
+its arguments alone, since steps are repeated and come in any order.
+"""
+
+from __future__ import annotations
+
+import difflib
+import io
+import os
+import struct
+import sys
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+import numpy.typing as npt
+
+__all__ = ["Array", "Host", "StepFailed", "connect"]
+
+Array = npt.NDArray[np.float64]
+_Step = Callable[[Array, float, float], npt.ArrayLike]
+_Observable = Callable[[Array, Array, float], float]
+_Transfer = Callable[[Array], npt.ArrayLike]
+
+_VERSION = 1
+_HEADER = struct.Struct("=3Q")
+_SETUP, _INITIAL, _STEPS, _OBSERVE, _RESTRICT, _INTERPOLATE = range(1, 7)
+_DONE, _STEP_FAILED, _FATAL, _INVALID, _UNSUPPORTED = range(5)
+_BOOL, _INTEGER, _FLOAT, _TEXT = range(4)
+_NO_TRANSFER = "levels of different shapes need `restrict` and `interpolate` in `serve`"
+_TYPE_NAMES = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "a text",
+}
+
+
+class StepFailed(Exception):
+    """Raise it when a shorter step might succeed: a coarse level retries in halves."""
+
+
+class _Misuse(Exception):
+    """A mistake that its message explains better than a traceback would."""
+
+
+class _Fields:
+    """Reads the fields of a request in order."""
+
+    def __init__(self, data: bytearray) -> None:
+        self._data = data
+        self._offset = 0
+
+    def unpack(self, code: str, count: int = 1) -> tuple[Any, ...]:
+        values = struct.unpack_from(f"={count}{code}", self._data, self._offset)
+        self._offset += 8 * count
+        return values
+
+    def count(self) -> int:
+        return int(self.unpack("Q")[0])
+
+    def text(self) -> str:
+        length = self.count()
+        self._offset += length
+        return self._data[self._offset - length : self._offset].decode()
+
+    def value(self) -> object:
+        kind = self.count()
+        if kind == _TEXT:
+            return self.text()
+        (number,) = self.unpack("d" if kind == _FLOAT else "q")
+        return bool(number) if kind == _BOOL else number
+
+    def state(self, shape: tuple[int, ...]) -> Array:
+        state: Array = np.ndarray(shape, np.float64, self._data, self._offset)
+        self._offset += state.nbytes
+        return state
+
+
+def _counts(*values: int) -> bytes:
+    return struct.pack(f"={len(values)}Q", *values)
+
+
+def _floats(values: Sequence[float]) -> bytes:
+    return struct.pack(f"={len(values)}d", *values)
+
+
+def _text(text: str) -> bytes:
+    encoded = text.encode(errors="replace")
+    return _counts(len(encoded)) + encoded
+
+
+def _state(result: npt.ArrayLike, shape: tuple[int, ...] | None, origin: str) -> Array:
+    """Copies a result, so that a function may keep or reuse the array it returns."""
+    array = np.asarray(result)
+    if array.dtype.kind == "c":
+        raise _Misuse(f"{origin} is complex: stack its real and imaginary parts")
+    if array.dtype.kind not in "fiu":
+        raise _Misuse(f"{origin} must be an array of numbers, not {result!r:.80}")
+    state: Array = np.array(array, np.float64, order="C", ndmin=1)
+    if shape is not None and state.shape != shape:
+        raise _Misuse(f"{origin} must have the shape {shape}, not {state.shape}")
+    return state
+
+
+class _Pipes:
+    """Requests in, replies out."""
+
+    def __init__(self) -> None:
+        try:
+            requests = int(os.environ.pop("ATMGRIT_REQUEST_FD"))
+            replies = int(os.environ.pop("ATMGRIT_REPLY_FD"))
+        except KeyError:
+            sys.exit("This script is started by atmgrit: try `atmgrit run run.toml`.")
+        os.set_inheritable(requests, False)
+        os.set_inheritable(replies, False)
+        self._requests = io.BufferedReader(io.FileIO(requests, "r"))
+        self._replies = io.BufferedWriter(io.FileIO(replies, "w"))
+        self._number = 0
+
+    def receive(self) -> tuple[int, _Fields] | None:
+        header = self._requests.read(_HEADER.size)
+        if len(header) < _HEADER.size:
+            return None
+        kind, self._number, length = _HEADER.unpack(header)
+        data = bytearray(length)
+        if self._requests.readinto(data) < length:
+            return None
+        return kind, _Fields(data)
+
+    def reply(self, status: int, data: bytes) -> None:
+        self._replies.write(_HEADER.pack(status, self._number, len(data)) + data)
+        self._replies.flush()
+
+    def fail(self, status: int, message: str, step: int = 0) -> None:
+        self.reply(status, _counts(step) + _text(message[-16_000:]))
+
+    def give_up(self, status: int, message: str) -> NoReturn:
+        self.fail(status, message)
+        sys.exit(1)
+
+
+class _Server:
+    """Answers requests with the user's functions."""
+
+    def __init__(
+        self,
+        initial: Array,
+        step: _Step,
+        observables: Sequence[_Observable],
+        transfers: Mapping[int, _Transfer | None],
+    ) -> None:
+        self._initial = initial
+        self._step = step
+        self._observables = observables
+        self._transfers = transfers
+        self.step_index = 0
+
+    def answer(self, kind: int, fields: _Fields) -> bytes | None:
+        shape = self._initial.shape
+        if kind == _STEPS:
+            return self._steps(fields)
+        if kind == _INITIAL:
+            return self._initial.tobytes()
+        if kind == _OBSERVE:
+            (time,) = fields.unpack("d")
+            return self._observe(fields.state(shape), np.zeros(shape), time)
+        transfer = self._transfers.get(kind)
+        if transfer is None:
+            return None
+        coarse = fields.unpack("Q", fields.count())
+        source, target = (shape, coarse) if kind == _RESTRICT else (coarse, shape)
+        origin = "the restriction" if kind == _RESTRICT else "the interpolation"
+        return _state(transfer(fields.state(source)), target, origin).tobytes()
+
+    def _steps(self, fields: _Fields) -> bytes:
+        count, observing = fields.unpack("Q", 2)
+        times = fields.unpack("d", count + 1)
+        dts = fields.unpack("d", count)
+        u = fields.state(self._initial.shape)
+        rows = []
+        for i, dt in enumerate(dts):
+            self.step_index = i
+            # The step may overwrite its argument.
+            before = u.copy() if observing else u
+            u = _state(self._step(u, times[i], dt), before.shape, "the step's result")
+            if observing:
+                rows.append(self._observe(u, (u - before) / dt, times[i + 1]))
+        return b"".join([u.data, *rows])
+
+    def _observe(self, u: Array, slope: Array, time: float) -> bytes:
+        # Observables are not asked for in every sweep, so they must change nothing.
+        view = u.view()
+        view.flags.writeable = False
+        return _floats([observe(view, slope, time) for observe in self._observables])
+
+
+class Host:
+    """The connection to atmgrit, from `connect`.
+
+    Attributes:
+        level: The level that this process steps on; 0 is the finest.
+        parameters: The run file's `parameters` on that level.
+    """
+
+    def __init__(self, pipes: _Pipes, level: int, parameters: dict[str, Any]) -> None:
+        self._pipes = pipes
+        self.level = level
+        self.parameters = parameters
+
+    def serve(
+        self,
+        initial: npt.ArrayLike,
+        step: _Step,
+        *,
+        observables: Mapping[str, _Observable] | None = None,
+        restrict: _Transfer | None = None,
+        interpolate: _Transfer | None = None,
+    ) -> None:
+        """Makes steps until the run ends.
+
+        Args:
+            initial: The initial value, which gives every state its shape.
+            step: `step(u, t, dt)` returns the state at `t + dt`. It may change `u`.
+            observables: By name, functions `f(u, slope, t)` of the state after a
+                step. `slope` is that step's difference quotient, and 0 at the start.
+            restrict: Takes a state to the next level's grid, if that has another shape.
+            interpolate: Takes a state of that grid back.
+        """
+        pipes, observables = self._pipes, observables or {}
+        try:
+            start = _state(initial, None, "the initial value")
+        except _Misuse as error:
+            pipes.give_up(_FATAL, str(error))
+        description = _counts(_VERSION, start.ndim, *start.shape, len(observables))
+        pipes.reply(_DONE, description + b"".join(map(_text, observables)))
+
+        transfers = {_RESTRICT: restrict, _INTERPOLATE: interpolate}
+        server = _Server(start, step, list(observables.values()), transfers)
+        while request := pipes.receive():
+            try:
+                answer = server.answer(*request)
+            except StepFailed as error:
+                message = str(error) or "the step raised StepFailed"
+                pipes.fail(_STEP_FAILED, message, server.step_index)
+            except _Misuse as error:
+                pipes.fail(_FATAL, str(error), server.step_index)
+            except Exception as error:  # noqa: BLE001 (the host shows the traceback)
+                pipes.fail(_FATAL, _users_traceback(error), server.step_index)
+            else:
+                if answer is None:
+                    pipes.fail(_UNSUPPORTED, _NO_TRANSFER)
+                else:
+                    pipes.reply(_DONE, answer)
+
+
+def _users_traceback(error: Exception) -> str:
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals is globals():
+        frames = frames.tb_next
+    lines = traceback.format_exception(type(error), error, frames)
+    return "".join(lines).rstrip()
+
+
+def _checked(name: str, value: object, defaults: Mapping[str, object]) -> object:
+    """Converts a parameter to the type of its default, where that loses nothing."""
+    if name not in defaults:
+        close = difflib.get_close_matches(name.lower(), defaults, 1)
+        known = ", ".join(defaults) or "none"
+        advice = f"Did you mean `{close[0]}`?" if close else f"It has: {known}."
+        raise _Misuse(f"the script has no parameter `{name}`. {advice}")
+    default = defaults[name]
+    wanted = next((kind for kind in _TYPE_NAMES if isinstance(default, kind)), None)
+    if wanted is None or type(value) is wanted:
+        return value
+    if wanted is float and type(value) is int:
+        return float(value)
+    if wanted is int and isinstance(value, float) and value.is_integer():
+        return int(value)
+    raise _Misuse(
+        f"`{name}` must be {_TYPE_NAMES[wanted]} like its default {default!r}, "
+        f"not {value!r}"
+    )
+
+
+def connect(defaults: Mapping[str, object] | None = None) -> Host:
+    """Connects to the atmgrit that started this script.
+
+    Args:
+        defaults: The script's parameters with their defaults. The run file may then
+            set only these, each to a value of its default's type.
+    """
+    pipes = _Pipes()
+    request = pipes.receive()
+    if request is None:
+        sys.exit(1)
+    kind, fields = request
+    version = fields.count()
+    if (kind, version) != (_SETUP, _VERSION):
+        pipes.give_up(
+            _FATAL,
+            f"{__file__} speaks protocol version {_VERSION}, not {version}: "
+            "replace it by the one that `atmgrit new --lang python` writes",
+        )
+    level = fields.count()
+    given = {fields.text(): fields.value() for _ in range(fields.count())}
+    if defaults is not None:
+        try:
+            checked = {name: _checked(name, given[name], defaults) for name in given}
+        except _Misuse as error:
+            pipes.give_up(_INVALID, str(error))
+        given = {**defaults, **checked}
+    return Host(pipes, level, given)
