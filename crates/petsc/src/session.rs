@@ -44,8 +44,9 @@ impl Petsc {
     /// Starts PETSc unless it is running, and adds `arguments` to the process's options.
     ///
     /// MPI is started too if need be. PETSc gets no signal handlers, its world is this process
-    /// alone, so no other rank has to take part, and OpenBLAS is held to one thread unless
-    /// `OPENBLAS_NUM_THREADS` is set. A PETSc that someone else started is left as it is.
+    /// alone, so no other rank has to take part, and the BLAS is held to one thread unless
+    /// `-blas_num_threads` or its own variable, such as `OPENBLAS_NUM_THREADS`, is set. A PETSc
+    /// that someone else started is left as it is.
     pub fn start(arguments: &[String]) -> Result<Self, Error> {
         let arguments = c_arguments(arguments)?;
         let mut users = users();

@@ -66,10 +66,25 @@ static int start_mpi(void) {
 }
 
 /* A threaded dot product would take the other ranks' cores, and its bits would depend on how many
- * cores the launcher gives a rank. */
-static void use_one_blas_thread(void) {
-  void (*set_threads)(int) = (void (*)(int))dlsym(RTLD_DEFAULT, "openblas_set_num_threads");
-  if (set_threads && !getenv("OPENBLAS_NUM_THREADS")) set_threads(1);
+ * cores the launcher gives a rank. This must follow PetscInitialize, which from 3.21 on hands
+ * OMP_NUM_THREADS to the BLAS. PetscBLASSetNumThreads would miss a BLAS chosen after PETSc's build. */
+static PetscErrorCode limit_blas_threads(void) {
+  static const struct {
+    const char *function, *variable;
+    int takes_64_bits;
+  } libraries[] = {{"openblas_set_num_threads", "OPENBLAS_NUM_THREADS", 0},
+                   {"MKL_Set_Num_Threads", "MKL_NUM_THREADS", 0},
+                   {"bli_thread_set_num_threads", "BLIS_NUM_THREADS", 1}};
+  PetscInt threads = 1;
+  PetscBool given;
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-blas_num_threads", &threads, &given));
+  for (size_t i = 0; i < LENGTH(libraries); i++) {
+    void *set = dlsym(RTLD_DEFAULT, libraries[i].function);
+    if (!set || (!given && getenv(libraries[i].variable))) continue;
+    if (libraries[i].takes_64_bits) ((void (*)(int64_t))set)(threads);
+    else ((void (*)(int))set)((int)threads);
+  }
+  return PETSC_SUCCESS;
 }
 
 int atmgrit_petsc_mpi_has_ended(void) {
@@ -88,14 +103,14 @@ int atmgrit_petsc_start(int count, char **arguments) {
     if (start_mpi() != MPI_SUCCESS) return PETSC_ERR_MPI;
     owns_mpi = 1;
   }
-  use_one_blas_thread();
   /* Ranks in time make different calls, so nothing may be collective over all of them. */
   PETSC_COMM_WORLD = MPI_COMM_SELF;
   /* PetscCall would print a second trace of a failure here. */
   PetscErrorCode code = PetscInitialize(&count, &arguments, NULL, NULL);
   if (code) return code;
   owns_petsc = 1;
-  return PetscPushErrorHandler(PetscReturnErrorHandler, NULL);
+  PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+  return limit_blas_threads();
 }
 
 int atmgrit_petsc_end(void) {
