@@ -5,14 +5,12 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
+use atmgrit::{Error, Job};
 use atmgrit_check::{Outcome, Report};
 use atmgrit_comm::Launcher;
-use atmgrit_problem::Integrator;
 use clap::Args;
 
-use crate::arguments::Input;
-use crate::failure::Failure;
-use crate::job::Job;
+use crate::input::Input;
 use crate::{plugins, print};
 
 #[derive(Args)]
@@ -24,49 +22,40 @@ pub struct Options {
     fingerprint: Option<PathBuf>,
 }
 
-pub fn check(options: &Options) -> Result<(), Failure> {
+pub fn check(options: &Options) -> Result<(), Error> {
     if Launcher::detect().is_some_and(|launcher| launcher.size > 1) {
-        return Err(Failure::bad_input(
+        return Err(Error::bad_input(
             "`atmgrit check` runs in one process: start it without the launcher, or on one rank",
         ));
     }
     plugins::with(|registry| {
-        let job = Job::load(&options.input, registry)?;
+        let job = options.input.load(registry)?;
         match &options.fingerprint {
-            Some(file) => fs::write(file, fingerprint(&job).to_string()).map_err(Failure::failed),
-            None => conclude(&test(job, &options.input)?),
+            Some(file) => fs::write(file, job.fingerprint().to_string()).map_err(Error::failed),
+            None => conclude(&test(&job, &options.input)?),
         }
     })
 }
 
-fn test(mut job: Job, input: &Input) -> Result<Report, Failure> {
-    print::note(format!("Checking {} on each level", job.problem.name()));
-    // A run would be refused for this, so the check must not pass it.
-    let observables = job.create(0, None)?.observables();
-    job.run.resolve_observable(&observables)?;
-    let (hierarchy, substeps) = (job.run.hierarchy(), &job.run.method().substeps);
-    let mut report = atmgrit_check::check(hierarchy, substeps, |level| job.create(level, None))?;
+fn test(job: &Job, input: &Input) -> Result<Report, Error> {
+    print::note(format!("Checking {} on each level", job.name()));
+    let mut report = job.check()?;
     if report.passed()
         && let Some(fresh) = fresh_fingerprint(input)?
     {
-        report.compare_processes(fingerprint(&job), fresh);
+        report.compare_processes(job.fingerprint(), fresh);
     }
     Ok(report)
 }
 
-fn fingerprint(job: &Job) -> u64 {
-    let (hierarchy, substeps) = (job.run.hierarchy(), &job.run.method().substeps);
-    atmgrit_check::fingerprint(hierarchy, substeps, |level| job.create(level, None))
-}
-
 /// The fingerprint from a second process, unless that could not read the run file again or would
 /// pose as this launcher's rank.
-fn fresh_fingerprint(input: &Input) -> Result<Option<u64>, Failure> {
+fn fresh_fingerprint(input: &Input) -> Result<Option<u64>, Error> {
     let is_pipe = (input.file.metadata()).is_ok_and(|it| !it.is_file() && !it.is_dir());
     if is_pipe || Launcher::detect().is_some() {
         return Ok(None);
     }
-    let failed = |cause| Failure::failed(format!("cannot start a second process: {cause}"));
+    let failed = |cause| Error::failed(format!("cannot start a second process: {cause}"));
     let answer = tempfile::NamedTempFile::new().map_err(failed)?;
     // The same command line, with the flag straight after the subcommand.
     let mut arguments: Vec<OsString> = std::env::args_os().skip(1).collect();
@@ -79,7 +68,7 @@ fn fresh_fingerprint(input: &Input) -> Result<Option<u64>, Failure> {
         .map_err(failed)?;
     let written = fs::read_to_string(&answer).map_err(failed)?;
     written.parse().map(Some).map_err(|_| {
-        Failure::failed(format!(
+        Error::failed(format!(
             "the plugin does not get through its first steps in a process that begins on the \
              coarsest level ({}):\n{}",
             output.status,
@@ -88,7 +77,7 @@ fn fresh_fingerprint(input: &Input) -> Result<Option<u64>, Failure> {
     })
 }
 
-fn conclude(report: &Report) -> Result<(), Failure> {
+fn conclude(report: &Report) -> Result<(), Error> {
     print::out(report)?;
     let failed: Vec<_> = report
         .failures()
@@ -96,7 +85,7 @@ fn conclude(report: &Report) -> Result<(), Failure> {
         .collect();
     if !failed.is_empty() {
         let failed = failed.join(", ");
-        return Err(Failure::failed(format!("the plugin fails {failed}")));
+        return Err(Error::failed(format!("the plugin fails {failed}")));
     }
     let findings = report.findings().iter();
     let warnings = findings.filter(|it| it.outcome == Outcome::Warned).count();

@@ -4,7 +4,8 @@ use std::fs::File;
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use crate::failure::Failure;
+use atmgrit::Error;
+
 use crate::print;
 
 pub struct Example {
@@ -58,9 +59,9 @@ impl Example {
     }
 }
 
-pub fn init(name: &str, file: Option<PathBuf>, force: bool) -> Result<(), Failure> {
+pub fn init(name: &str, file: Option<PathBuf>, force: bool) -> Result<(), Error> {
     let example = Example::find(name)
-        .map_err(|cause| Failure::bad_input(format!("no such example: {cause}")))?;
+        .map_err(|cause| Error::bad_input(format!("no such example: {cause}")))?;
     let path = file.unwrap_or_else(|| format!("{}.toml", example.name).into());
     if path == Path::new("-") {
         return print::out(example.text);
@@ -74,9 +75,9 @@ pub fn init(name: &str, file: Option<PathBuf>, force: bool) -> Result<(), Failur
     file.and_then(|mut file| file.write_all(example.text.as_bytes()))
         .map_err(|cause| match cause.kind() {
             ErrorKind::AlreadyExists => {
-                Failure::bad_input(format!("{path} exists. Use --force to replace it."))
+                Error::bad_input(format!("{path} exists. Use --force to replace it."))
             }
-            _ => Failure::failed(format!("cannot write {path}: {cause}")),
+            _ => Error::failed(format!("cannot write {path}: {cause}")),
         })?;
     print::note(format!("Wrote {path}. Run it with: atmgrit run {path}"));
     Ok(())

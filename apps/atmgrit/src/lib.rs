@@ -1,4 +1,4 @@
-//! The `atmgrit` command: it parses, wires and prints. The numerics are in the `atmgrit` library.
+//! The `atmgrit` command: it parses and prints. The `atmgrit` library does the work.
 //!
 //! ```no_run
 //! fn main() -> std::process::ExitCode {
@@ -8,10 +8,8 @@
 
 mod arguments;
 mod check;
-mod crash;
 mod examples;
-mod failure;
-mod job;
+mod input;
 mod list;
 mod new;
 mod plan;
@@ -26,7 +24,6 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 use arguments::{Arguments, Command};
-use failure::Failure;
 
 /// Runs the command with this process's arguments.
 pub fn main() -> ExitCode {
@@ -65,8 +62,8 @@ pub fn main() -> ExitCode {
             .map(|()| 0)
         },
     );
-    ExitCode::from(outcome.unwrap_or_else(|failure: Failure| {
+    ExitCode::from(outcome.unwrap_or_else(|failure| {
         print::once(|| print::failure(&failure));
-        failure.code
+        failure.exit_code()
     }))
 }

@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
+use atmgrit::Error;
 use atmgrit_plugin::{Factory, Plugin};
 use atmgrit_problem::{Key, Kind, Value};
 
 use crate::examples::EXAMPLES;
-use crate::failure::Failure;
 use crate::{plugins, print};
 
-pub fn list(plugin: Option<&str>) -> Result<(), Failure> {
+pub fn list(plugin: Option<&str>) -> Result<(), Error> {
     let text = plugins::with(|registry| match plugin {
         Some(path) if Path::new(path).is_file() => Ok(Plugin::load(Path::new(path))?
             .problems()

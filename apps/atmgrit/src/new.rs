@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use atmgrit_templates::{Error, Language};
+use atmgrit::Error;
+use atmgrit_templates::Language;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::failure::Failure;
 use crate::print;
 
 #[derive(Args)]
@@ -26,10 +26,10 @@ fn language() -> impl TypedValueParser<Value = Language> {
     })
 }
 
-pub fn new(Options { folder, lang }: &Options) -> Result<(), Failure> {
+pub fn new(Options { folder, lang }: &Options) -> Result<(), Error> {
     atmgrit_templates::write(folder, *lang).map_err(|error| match error {
-        Error::Exists(_) => Failure::bad_input(error),
-        _ => Failure::failed(error),
+        atmgrit_templates::Error::Exists(_) => Error::bad_input(error),
+        _ => Error::failed(error),
     })?;
     print::note(format!(
         "Wrote a plugin whose time step is in {}. In its folder, try:\n  \

@@ -1,9 +1,9 @@
-//! The plugins that are linked into the command, and those that it loads.
+//! The plugins that are linked into the command.
 
+use atmgrit::{CrashGuard, Error};
 use atmgrit_plugin::{Registry, Table};
 
-use crate::crash;
-use crate::failure::Failure;
+use crate::print;
 
 static BUNDLED: &[&Table] = &[
     &atmgrit_models::PLUGIN,
@@ -13,8 +13,8 @@ static BUNDLED: &[&Table] = &[
 ];
 
 /// Runs `work` with the plugins, and shuts them down after it. No instance may outlive `work`.
-pub fn with<T>(work: impl FnOnce(&mut Registry) -> Result<T, Failure>) -> Result<T, Failure> {
-    let _crashes = crash::Guard::new();
+pub fn with<T>(work: impl FnOnce(&mut Registry) -> Result<T, Error>) -> Result<T, Error> {
+    let _crashes = CrashGuard::new(print::failure);
     let mut registry = Registry::new(BUNDLED)?;
     let outcome = work(&mut registry);
     registry.shut_down();

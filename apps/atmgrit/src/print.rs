@@ -5,20 +5,19 @@ use std::io::{self, ErrorKind, Write};
 use std::sync::OnceLock;
 use std::time::Duration;
 
+use atmgrit::Error;
 use atmgrit_comm::Launcher;
 use atmgrit_timing::{Collector, LogFormat, Options};
 
-use crate::failure::Failure;
-
 static FORMAT: OnceLock<LogFormat> = OnceLock::new();
 
-pub fn start_logging(format: LogFormat, trace: bool) -> Result<Collector, Failure> {
+pub fn start_logging(format: LogFormat, trace: bool) -> Result<Collector, Error> {
     FORMAT.get_or_init(|| format);
     let mut options = Options::default().log_format(format).trace(trace);
     if logs_json() {
         options = options.log_filter("info");
     }
-    atmgrit_timing::install(options).map_err(Failure::bad_input)
+    atmgrit_timing::install(options).map_err(Error::bad_input)
 }
 
 /// Whether standard error must hold nothing but JSON.
@@ -27,10 +26,10 @@ pub fn logs_json() -> bool {
 }
 
 /// Writes `text` to standard output as it is. A reader that has left is no failure.
-pub fn out(text: impl Display) -> Result<(), Failure> {
+pub fn out(text: impl Display) -> Result<(), Error> {
     let mut out = io::stdout().lock();
     match write!(out, "{text}").and_then(|()| out.flush()) {
-        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(Failure::failed(format!(
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(Error::failed(format!(
             "cannot write to standard output: {cause}"
         ))),
         _ => Ok(()),
@@ -51,9 +50,9 @@ pub fn note(text: impl Display) {
     }
 }
 
-pub fn failure(failure: &Failure) {
+pub fn failure(failure: &Error) {
     if logs_json() && tracing::enabled!(target: "atmgrit", tracing::Level::ERROR) {
-        tracing::error!(target: "atmgrit", exit_code = failure.code, "{failure}");
+        tracing::error!(target: "atmgrit", exit_code = failure.exit_code(), "{failure}");
     } else {
         line(format_args!("error: {failure}"));
     }

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
+use atmgrit::Error;
 use atmgrit_report::Run;
 use clap::Args;
 
-use crate::failure::Failure;
 use crate::print;
 
 #[derive(Args)]
@@ -31,12 +31,12 @@ impl ReportOptions {
     }
 }
 
-pub fn report(options: &ReportOptions) -> Result<(), Failure> {
+pub fn report(options: &ReportOptions) -> Result<(), Error> {
     let html = atmgrit_report::html(&Run::open_all(&options.folders)?)?;
     let page = options.page();
     if let Some(folder) = page.parent() {
         std::fs::create_dir_all(folder).map_err(|cause| {
-            Failure::bad_input(format!(
+            Error::bad_input(format!(
                 "cannot make the folder {}: {cause}. Give --out a folder, or a file ending in .html.",
                 folder.display()
             ))

@@ -5,17 +5,11 @@ use std::sync::LazyLock;
 
 /// The versions of atmgrit and of the libraries of its features.
 pub fn versions() -> BTreeMap<String, String> {
-    let versions = [
-        ("atmgrit", env!("CARGO_PKG_VERSION").to_owned()),
-        #[cfg(feature = "mpi")]
-        ("mpi", atmgrit_comm::mpi::library_version()),
+    let petsc = [
         #[cfg(feature = "petsc")]
-        ("petsc", atmgrit_petsc::version().to_string()),
+        ("petsc".into(), atmgrit_petsc::version().to_string()),
     ];
-    versions
-        .into_iter()
-        .map(|(name, version)| (name.into(), version))
-        .collect()
+    atmgrit::versions().into_iter().chain(petsc).collect()
 }
 
 /// What `--version` prints after the command's name.

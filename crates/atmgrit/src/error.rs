@@ -1,8 +1,12 @@
-//! Why a solve gives no solution.
+//! Why a run gives no solution.
 
-use crate::Solution;
+use std::fmt::Display;
 
-/// Why a solve gives no solution. With MPI, every rank gets one with the same message.
+use atmgrit_comm::Communicator;
+
+use crate::solution::Solution;
+
+/// Why a run gives no solution. With MPI, every rank gets one with the same message.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -27,10 +31,111 @@ pub enum Error {
         .0.outcome().history.last().map_or(f64::NAN, |last| last.measure)
     )]
     NotConverged(Box<Solution>),
+    /// The run was interrupted. This holds the last whole iterate, if there was one.
+    #[error("interrupted after {} iterations", .0.outcome().history.len())]
+    Interrupted(Box<Solution>),
+    /// A run file, a plugin, a folder or another input was refused.
+    #[error("{0}")]
+    BadInput(String),
+    /// Something else failed on the way, such as writing the results.
+    #[error("{0}")]
+    Failed(String),
+}
+
+pub(crate) const FAILED: u8 = 1;
+const BAD_INPUT: u8 = 2;
+const NOT_CONVERGED: u8 = 3;
+
+impl Error {
+    /// An [`Error::BadInput`].
+    pub fn bad_input(message: impl Display) -> Self {
+        Self::BadInput(message.to_string())
+    }
+
+    /// An [`Error::Failed`].
+    pub fn failed(message: impl Display) -> Self {
+        Self::Failed(message.to_string())
+    }
+
+    /// The command's exit code: 1 for a failure, 2 for bad input, 3 for no convergence.
+    pub fn exit_code(&self) -> u8 {
+        match self {
+            Self::Solve(error) => exit_code(error),
+            Self::Grid(_) | Self::OneThread { .. } | Self::BadInput(_) => BAD_INPUT,
+            Self::NotConverged(_) | Self::Interrupted(_) => NOT_CONVERGED,
+            Self::Failed(_) => FAILED,
+        }
+    }
+
+    /// The last iterate of a run that ended without converging.
+    pub fn solution(&self) -> Option<&Solution> {
+        match self {
+            Self::NotConverged(solution) | Self::Interrupted(solution) => Some(solution),
+            _ => None,
+        }
+    }
+
+    #[cfg(feature = "output")]
+    pub(crate) fn with_code(code: u8, message: impl Display) -> Self {
+        match code {
+            BAD_INPUT => Self::bad_input(message),
+            _ => Self::failed(message),
+        }
+    }
+
+    /// Whether it only follows from another rank's failure.
+    pub(crate) fn is_echo(&self) -> bool {
+        use atmgrit_cycles::Error::{Communication, Elsewhere};
+        matches!(self, Self::Solve(Elsewhere { .. } | Communication(_)))
+    }
+}
+
+pub(crate) fn exit_code(error: &atmgrit_cycles::Error) -> u8 {
+    use atmgrit_comm::Error::{Spawn, Split};
+    match error {
+        atmgrit_cycles::Error::Communication(Split { .. } | Spawn { .. }) => BAD_INPUT,
+        _ if error.is_bad_input() => BAD_INPUT,
+        _ => FAILED,
+    }
+}
+
+/// Lets all ranks succeed together, or fail with the lowest rank's failure.
+pub(crate) fn agree<T>(
+    comm: &dyn Communicator,
+    outcome: Result<T, impl Into<Error>>,
+) -> Result<T, Error> {
+    let outcome = outcome.map_err(Into::into);
+    atmgrit_comm::agree_typed(comm, outcome, Error::exit_code, Into::into)
 }
 
 impl From<atmgrit_comm::Error> for Error {
     fn from(error: atmgrit_comm::Error) -> Self {
-        Self::Solve(error.into())
+        Self::Solve(match error {
+            atmgrit_comm::Error::Failed { code, text, .. } => atmgrit_cycles::Error::Elsewhere {
+                bad_input: code == BAD_INPUT,
+                message: text,
+            },
+            _ => error.into(),
+        })
     }
+}
+
+/// Takes over the message and the exit code of another crate's error.
+macro_rules! from {
+    ($($feature:literal: $source:ty => $code:expr;)*) => {$(
+        #[cfg(feature = $feature)]
+        impl From<$source> for Error {
+            fn from(error: $source) -> Self {
+                Self::with_code($code(&error), error)
+            }
+        }
+    )*};
+}
+
+from! {
+    "output": atmgrit_runfile::Error => |_| BAD_INPUT;
+    "output": atmgrit_results::Error => atmgrit_results::Error::exit_code;
+    "output": atmgrit_checkpoint::Error => atmgrit_checkpoint::Error::exit_code;
+    "output": atmgrit_report::Error => atmgrit_report::Error::exit_code;
+    "plugins": atmgrit_plugin::LoadError => |_| BAD_INPUT;
 }

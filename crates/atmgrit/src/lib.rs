@@ -23,13 +23,53 @@
 //! # Ok::<(), atmgrit::Error>(())
 //! ```
 //!
-//! With the feature `mpi`, `Solver::solve_on_mpi` takes your own communicator.
-#![forbid(unsafe_code)]
+//! Whatever the command does, a program can do too. The library prints nothing: it tells a
+//! [listener](Solver::on_event). It changes nothing in the process unless asked to.
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `mpi` | `Solver::solve_on_mpi` and `World::mpi`, on your own communicator; ranks in space. |
+//! | `output` | `Output`: the output folder, checkpoints and timings. |
+//! | `plugins` | `Job`: a run file with its plugin, to solve, check or plan. |
+//! | `signals` | `catch_signals` and `CrashGuard`, which concern the whole process. |
 
+mod collect;
+#[cfg(feature = "signals")]
+mod crash;
 mod error;
-mod launch;
+mod event;
+#[cfg(feature = "output")]
+mod folder;
+mod forecast;
+#[cfg(feature = "plugins")]
+mod job;
+mod lend;
+#[cfg(feature = "output")]
+mod output;
+#[cfg(feature = "plugins")]
+mod plan;
+mod run;
+mod sequence;
+#[cfg(feature = "signals")]
+mod signals;
 mod solution;
 mod solver;
+#[cfg(feature = "signals")]
+mod watchdog;
+mod world;
+
+/// Without the feature, the library never ends the process.
+#[cfg(not(feature = "signals"))]
+mod watchdog {
+    #[derive(Default)]
+    pub(crate) struct Watchdog {}
+
+    impl Watchdog {
+        pub fn start(&mut self, _: &atmgrit_cycles::Error) {}
+
+        pub fn call_off(&mut self) {}
+    }
+}
 
 pub use atmgrit_analysis::theory;
 #[cfg(feature = "mpi")]
@@ -38,9 +78,25 @@ pub use atmgrit_cycles::{
     Block, Cycle, Guess, Iteration, Method, Norm, Outcome, PerLevel, Saved, State, Stop, Stopped,
     Work,
 };
-pub use atmgrit_grid::Coarsening;
+pub use atmgrit_grid::{Coarsening, Hierarchy};
 pub use atmgrit_problem as problem;
 pub use atmgrit_problem::{Integrator, Step};
 pub use error::Error;
+pub use event::Event;
 pub use solution::Solution;
 pub use solver::Solver;
+pub use world::World;
+#[cfg(feature = "plugins")]
+pub use {
+    atmgrit_plugin::Registry,
+    atmgrit_runfile::RunFile,
+    job::Job,
+    plan::{Probed, Taken},
+};
+#[cfg(feature = "output")]
+pub use {
+    atmgrit_results as results, atmgrit_timing as timing,
+    output::{Output, Record, versions},
+};
+#[cfg(feature = "signals")]
+pub use {crash::CrashGuard, signals::catch_signals};

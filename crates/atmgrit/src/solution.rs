@@ -2,12 +2,23 @@
 
 use std::fmt;
 
-use crate::Outcome;
+use atmgrit_cycles::Outcome;
+
+#[cfg(feature = "output")]
+use crate::output::Record;
 
 /// How a solve went, with its saved states and observables. On threads these are all of them; with
-/// MPI each rank has those of its own times.
+/// MPI each rank has those of its own times. A run with an output folder has them there instead.
 pub struct Solution {
     pub(crate) outcome: Outcome,
+    pub(crate) collected: Collected,
+    #[cfg(feature = "output")]
+    pub(crate) record: Option<Record>,
+}
+
+/// Saved states and observables, in the order of time.
+#[derive(Default)]
+pub(crate) struct Collected {
     pub(crate) times: Vec<f64>,
     pub(crate) size: usize,
     pub(crate) states: Vec<f64>,
@@ -22,13 +33,17 @@ impl Solution {
         &self.outcome
     }
 
+    /// What the run recorded in its output folder, in the first process.
+    #[cfg(feature = "output")]
+    pub fn record(&self) -> Option<&Record> {
+        self.record.as_ref()
+    }
+
     /// Each saved time with its state, in order. There are none if
     /// [`on_state`](crate::Solver::on_state) took them.
     pub fn states(&self) -> impl DoubleEndedIterator<Item = (f64, &[f64])> + ExactSizeIterator {
-        self.times
-            .iter()
-            .copied()
-            .zip(self.states.chunks_exact(self.size))
+        let own = &self.collected;
+        (own.times.iter().copied()).zip(own.states.chunks_exact(own.size.max(1)))
     }
 
     /// The last of the [`states`](Self::states): by default, the state at the stop time.
@@ -38,20 +53,19 @@ impl Solution {
 
     /// Each time of level 0 with the value of an observable, if the integrator has one of that name.
     pub fn observable(&self, name: &str) -> Option<impl Iterator<Item = (f64, f64)>> {
-        let column = self.names.iter().position(|known| known == name)?;
-        let values = self
-            .observables
-            .chunks_exact(self.names.len())
-            .map(move |row| row[column]);
-        Some(self.observed_times.iter().copied().zip(values))
+        let own = &self.collected;
+        let column = own.names.iter().position(|known| known == name)?;
+        let rows = own.observables.chunks_exact(own.names.len());
+        Some((own.observed_times.iter().copied()).zip(rows.map(move |row| row[column])))
     }
 
     /// Appends the next rank's part.
     pub(crate) fn join(mut self, next: Self) -> Self {
-        self.times.extend(next.times);
-        self.states.extend(next.states);
-        self.observed_times.extend(next.observed_times);
-        self.observables.extend(next.observables);
+        let (own, next) = (&mut self.collected, next.collected);
+        own.times.extend(next.times);
+        own.states.extend(next.states);
+        own.observed_times.extend(next.observed_times);
+        own.observables.extend(next.observables);
         self
     }
 }

@@ -1,16 +1,27 @@
 //! The builder.
 
-use std::sync::Mutex;
+use std::sync::atomic::AtomicBool;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use atmgrit_grid::TimeGrid;
+use atmgrit_cycles::{Iteration, Method, PerLevel, Saved, State};
+use atmgrit_grid::{Coarsening, Hierarchy, TimeGrid};
 
-use crate::{Coarsening, Iteration, Method, PerLevel, Saved, State};
+use crate::error::Error;
+use crate::event::Event;
+#[cfg(feature = "output")]
+use crate::output::Output;
+use crate::world::Place;
 
-type OnIteration<'a> = Mutex<Box<dyn FnMut(&Iteration) + Send + 'a>>;
-type OnState<'a> = Mutex<Box<dyn FnMut(State) + Send + 'a>>;
+type Listener<'a> = Box<dyn Fn(Event) + Sync + 'a>;
+type OnState<'a> = Box<dyn Fn(State) + Sync + 'a>;
 type Trajectory<'a> = Box<dyn Fn(usize, f64, &mut [f64]) + Sync + 'a>;
 
-/// The settings of a solve. They are checked when it starts, and one solver can solve many times.
+/// A callback that has panicked has failed its solve, and may be tried again in the next.
+fn lock<T>(callback: &Mutex<T>) -> MutexGuard<'_, T> {
+    callback.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The settings of a run. They are checked when it starts, and one solver can solve many times.
 #[must_use]
 pub struct Solver<'a> {
     pub(crate) times: Result<TimeGrid, atmgrit_grid::Error>,
@@ -18,7 +29,13 @@ pub struct Solver<'a> {
     pub(crate) method: Method,
     pub(crate) threads: Option<usize>,
     pub(crate) saved: Saved,
-    pub(crate) on_iteration: Option<OnIteration<'a>>,
+    pub(crate) space_ranks: usize,
+    pub(crate) name: String,
+    pub(crate) interrupt: Option<&'a AtomicBool>,
+    #[cfg(feature = "output")]
+    pub(crate) output: Option<Output>,
+    on_event: Option<Listener<'a>>,
+    on_iteration: Option<Listener<'a>>,
     pub(crate) on_state: Option<OnState<'a>>,
     pub(crate) trajectory: Option<Trajectory<'a>>,
 }
@@ -34,13 +51,19 @@ impl<'a> Solver<'a> {
         Self::on(TimeGrid::listed(Vec::from_iter(times)))
     }
 
-    fn on(times: Result<TimeGrid, atmgrit_grid::Error>) -> Self {
+    pub(crate) fn on(times: Result<TimeGrid, atmgrit_grid::Error>) -> Self {
         Self {
             times,
             coarsening: Vec::new(),
             method: Method::default(),
             threads: None,
             saved: Saved::Final,
+            space_ranks: 1,
+            name: "problem".into(),
+            interrupt: None,
+            #[cfg(feature = "output")]
+            output: None,
+            on_event: None,
             on_iteration: None,
             on_state: None,
             trajectory: None,
@@ -81,6 +104,39 @@ impl<'a> Solver<'a> {
         self
     }
 
+    /// The MPI ranks that share each state, for [`Solver::solve_in`].
+    pub fn space_ranks(mut self, ranks: usize) -> Self {
+        self.space_ranks = ranks;
+        self
+    }
+
+    /// The problem's name, for notes and the output folder.
+    pub fn name(mut self, name: &str) -> Self {
+        self.name = name.into();
+        self
+    }
+
+    /// Once `flag` is set on any rank, the run ends with its last whole iteration, as
+    /// [`Error::Interrupted`]. That costs a copy of the C-points.
+    pub fn interrupt(mut self, flag: &'a AtomicBool) -> Self {
+        self.interrupt = Some(flag);
+        self
+    }
+
+    /// Writes the results to an output folder in place of collecting them, and keeps checkpoints.
+    #[cfg(feature = "output")]
+    pub fn output(mut self, output: Output) -> Self {
+        self.output = Some(output);
+        self
+    }
+
+    /// Calls `hear` with all that the run has to tell, on the first rank.
+    pub fn on_event(mut self, hear: impl FnMut(Event) + Send + 'a) -> Self {
+        let hear = Mutex::new(hear);
+        self.on_event = Some(Box::new(move |event| lock(&hear)(event)));
+        self
+    }
+
     /// Which states to save; by default the last.
     pub fn save(mut self, saved: Saved) -> Self {
         self.saved = saved;
@@ -89,14 +145,20 @@ impl<'a> Solver<'a> {
 
     /// Calls `hear` after each iteration, on the first rank.
     pub fn on_iteration(mut self, hear: impl FnMut(&Iteration) + Send + 'a) -> Self {
-        self.on_iteration = Some(Mutex::new(Box::new(hear)));
+        let hear = Mutex::new(hear);
+        self.on_iteration = Some(Box::new(move |event| {
+            if let Event::Iteration(iteration) = event {
+                lock(&hear)(iteration);
+            }
+        }));
         self
     }
 
     /// Gives `take` the saved states in order, in place of collecting them. With MPI each rank
     /// gets its own.
     pub fn on_state(mut self, take: impl FnMut(State) + Send + 'a) -> Self {
-        self.on_state = Some(Mutex::new(Box::new(take)));
+        let take = Mutex::new(take);
+        self.on_state = Some(Box::new(move |state| lock(&take)(state)));
         self
     }
 
@@ -108,5 +170,24 @@ impl<'a> Solver<'a> {
     ) -> Self {
         self.trajectory = Some(Box::new(write));
         self
+    }
+
+    /// The hierarchy, if it and the method are valid.
+    pub(crate) fn hierarchy(&self) -> Result<Hierarchy, Error> {
+        let hierarchy = Hierarchy::new(self.times.clone()?, self.coarsening.clone())?;
+        (self.method.validate(&hierarchy)).map_err(atmgrit_cycles::Error::from)?;
+        Ok(hierarchy)
+    }
+
+    pub(crate) fn tell(&self, place: Place, event: Event) {
+        if place.world.rank() == 0 {
+            for listener in [&self.on_event, &self.on_iteration].into_iter().flatten() {
+                listener(event);
+            }
+        }
+    }
+
+    pub(crate) fn note(&self, place: Place, text: &str) {
+        self.tell(place, Event::Note(text));
     }
 }

@@ -57,6 +57,11 @@ impl RunFile {
         Ok(self)
     }
 
+    /// The absolute path of the folder that holds the file.
+    pub fn home(&self) -> &Path {
+        &self.home
+    }
+
     /// The plugin that the file asks for.
     pub fn plugin(&self) -> Result<Plugin, Error> {
         let (root, folder) = self.open()?;

@@ -49,13 +49,17 @@ pub(crate) fn output(table: &Field) -> Result<Output, Error> {
     })
 }
 
+pub(crate) const USUAL_SECONDS: f64 = 300.0;
+/// Thirty years: any clock can add it without overflow.
+pub(crate) const MOST_SECONDS: f64 = 1e9;
+
 pub(crate) fn checkpoint_seconds(table: &Field) -> Result<f64, Error> {
-    // Thirty years: any clock can add it without overflow.
-    const LONGEST: f64 = 1e9;
     table.expect_keys(CHECKPOINT)?;
     let seconds = |field: &Field| match field.float()? {
-        seconds if seconds >= 0.0 => Ok(seconds.min(LONGEST)),
+        seconds if seconds >= 0.0 => Ok(seconds.min(MOST_SECONDS)),
         _ => Err(field.must_be("0 or more")),
     };
-    Ok(table.read("every_seconds", seconds)?.unwrap_or(300.0))
+    Ok(table
+        .read("every_seconds", seconds)?
+        .unwrap_or(USUAL_SECONDS))
 }

@@ -3,15 +3,15 @@
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-use atmgrit_cycles::{Block, Method, Stop};
+use atmgrit_cycles::{Block, Method, Saved, Stop};
 use atmgrit_grid::Hierarchy;
 use atmgrit_problem::{Setup, Values};
 
-use crate::error::Error;
-use crate::output::Output;
+use crate::error::{Error, Origin};
+use crate::output::{MOST_SECONDS, Output, USUAL_SECONDS};
 use crate::problem::Plugin;
 use crate::spelling::choose;
-use crate::tree::Node;
+use crate::tree::{Data, Node};
 
 /// Everything that a run file says, checked and with the defaults filled in.
 #[derive(Clone, Debug)]
@@ -33,6 +33,40 @@ pub struct Run {
 }
 
 impl Run {
+    /// A run that a program has set up without a file, of its problem `name` with these `values`.
+    /// The method must be valid on the hierarchy.
+    pub fn new(name: &str, values: Values, hierarchy: Hierarchy, method: Method) -> Self {
+        Self {
+            places: Node::new(Data::Table(Vec::new()), Origin::File(name.into())),
+            folder: PathBuf::new(),
+            takes_texts: false,
+            incidental: Vec::new(),
+            plugin: Plugin {
+                plugin: name.into(),
+                path: None,
+                name: None,
+            },
+            values: vec![values.clone(); hierarchy.levels()],
+            shared: values,
+            hierarchy,
+            method,
+            output: Output::default(),
+            checkpoint_seconds: USUAL_SECONDS,
+        }
+    }
+
+    /// Replaces `[output]` and `[checkpoint]`.
+    pub fn set_output(&mut self, output: Output, checkpoint_seconds: f64) -> Result<(), Error> {
+        if !(0.0..).contains(&checkpoint_seconds) {
+            return Err(self.refuse("checkpoint.every_seconds", "must be 0 or more"));
+        }
+        if (output.vtk || output.fields) && output.states == Saved::None {
+            return Err(self.refuse("output.states", "leaves vtk and fields nothing to write"));
+        }
+        (self.output, self.checkpoint_seconds) = (output, checkpoint_seconds.min(MOST_SECONDS));
+        Ok(())
+    }
+
     /// The plugin.
     pub fn plugin(&self) -> &Plugin {
         &self.plugin

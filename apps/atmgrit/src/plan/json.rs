@@ -1,11 +1,10 @@
 //! A plan as JSON.
 
+use atmgrit::{Coarsening, Cycle, Taken};
 use atmgrit_analysis::{BreakEven, Estimate};
-use atmgrit_cycles::Cycle;
-use atmgrit_grid::Coarsening;
 use serde_json::{Value, json};
 
-use super::{Findings, Taken};
+use super::Findings;
 
 pub(super) fn plan(findings: &Findings) -> Value {
     let Findings {
@@ -23,7 +22,7 @@ pub(super) fn plan(findings: &Findings) -> Value {
     };
     json!({
         "format": 1,
-        "problem": findings.job.problem.name(),
+        "problem": findings.job.name(),
         "ranks": options.ranks,
         "latency": options.latency,
         "bandwidth": options.bandwidth,

@@ -1,23 +1,17 @@
 //! `atmgrit plan`: chooses the hierarchy before the cluster run.
 
-mod earlier;
 mod json;
 mod text;
 
 use std::path::{Path, PathBuf};
 
+use atmgrit::{Error, Job, Taken};
 use atmgrit_analysis::{MAX_RANKS, Network, Plan, Probe};
-use atmgrit_comm::Alone;
-use atmgrit_cycles::Group;
-use atmgrit_problem::Integrator;
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
 
-use crate::arguments::Input;
-use crate::failure::Failure;
-use crate::job::Job;
+use crate::input::Input;
 use crate::{plugins, print};
-use earlier::{EarlierRun, Taken};
 
 #[derive(Args)]
 pub struct Options {
@@ -71,33 +65,37 @@ struct Findings<'a> {
 impl Findings<'_> {
     /// The seconds of a step on each level of the run as written.
     fn step_seconds(&self) -> Vec<f64> {
-        let (hierarchy, method) = (self.job.run.hierarchy(), self.job.run.method());
+        let (hierarchy, method) = (
+            self.job.settings().hierarchy(),
+            self.job.settings().method(),
+        );
         let seconds = |level| self.probe.step_seconds(hierarchy, method, level);
         (0..hierarchy.levels()).map(seconds).collect()
     }
 }
 
-pub fn plan(options: &Options) -> Result<(), Failure> {
+pub fn plan(options: &Options) -> Result<(), Error> {
     if let Some(file) = &options.write {
         check_writable(file, options.force)?;
     }
-    let (job, probe, taken) = plugins::with(|registry| {
-        let mut job = Job::load(&options.input, registry)?;
-        let earlier = (options.from.as_deref()).map(|folder| EarlierRun::read(folder, &job));
-        let earlier = earlier.transpose()?;
-        let mut probe = probe(&mut job, options.probe_seconds)?;
-        let taken = earlier.map_or(Taken::Nothing, |run| run.calibrate(&mut probe));
-        Ok((job, probe, taken))
+    let (probed, job) = plugins::with(|registry| {
+        let mut job = options.input.load(registry)?;
+        let note = format!("Probing {} with a few of its steps.", job.name());
+        let probed = job.probe(options.probe_seconds, options.from.as_deref(), || {
+            print::note(note)
+        })?;
+        Ok((probed, job))
     })?;
+    let (probe, taken) = (probed.probe, probed.taken);
     let network = Network::new(options.latency, options.bandwidth);
     let plan = probe.plan(
-        job.run.hierarchy(),
-        job.run.method(),
+        job.settings().hierarchy(),
+        job.settings().method(),
         options.ranks,
         network,
     );
     let plan = plan.ok_or_else(|| {
-        Failure::bad_input(
+        Error::bad_input(
             "the run as written has too many messages in an iteration to play. \
              Plan for fewer ranks, or with a shorter solver.window.",
         )
@@ -119,23 +117,7 @@ pub fn plan(options: &Options) -> Result<(), Failure> {
         .map_or(Ok(()), |file| write(file, &findings))
 }
 
-fn probe(job: &mut Job, seconds: Option<f64>) -> Result<Probe, Failure> {
-    let create = |level| job.create(level, None);
-    let instances: Result<Vec<_>, _> = (0..job.run.hierarchy().levels()).map(create).collect();
-    let instances = instances?;
-    job.run.resolve_observable(&instances[0].observables())?;
-    let (time, space) = (&Alone::new(), &Alone::new());
-    let (hierarchy, method) = (job.run.hierarchy(), job.run.method());
-    // No plan for levels that `run` would refuse.
-    let rank = job.rank(Group { time, space }, instances)?;
-    let mut integrators = rank.into_integrators();
-    let name = job.problem.name();
-    print::note(format_args!("Probing {name} with a few of its steps."));
-    Probe::new(&mut integrators, hierarchy, method, seconds)
-        .map_err(|error| Failure::failed(format!("{name} failed while it was probed: {error}")))
-}
-
-fn check_writable(file: &Path, force: bool) -> Result<(), Failure> {
+fn check_writable(file: &Path, force: bool) -> Result<(), Error> {
     let folder = file.parent().unwrap_or(file);
     let fault = if file.is_dir() {
         "is a folder. Give --write the name of a file"
@@ -146,12 +128,12 @@ fn check_writable(file: &Path, force: bool) -> Result<(), Failure> {
     } else {
         return Ok(());
     };
-    Err(Failure::bad_input(format!("{} {fault}", file.display())))
+    Err(Error::bad_input(format!("{} {fault}", file.display())))
 }
 
-fn write(file: &Path, findings: &Findings) -> Result<(), Failure> {
+fn write(file: &Path, findings: &Findings) -> Result<(), Error> {
     let best = &findings.plan.candidates[0];
-    let run = (findings.job.run).with_solver(best.hierarchy.clone(), best.method.clone())?;
+    let run = (findings.job.settings()).with_solver(best.hierarchy.clone(), best.method.clone())?;
     let text = format!(
         "# Chosen by `atmgrit plan --ranks {}`: {}.\n\n{}",
         findings.options.ranks,

@@ -1,11 +1,10 @@
 //! A plan for people.
 
+use atmgrit::{Block, Coarsening, Cycle, Stop, Taken};
 use atmgrit_analysis::{BreakEven, Estimate};
-use atmgrit_cycles::{Block, Cycle, Stop};
-use atmgrit_grid::Coarsening;
 use atmgrit_timing::format_seconds;
 
-use super::{Findings, Taken};
+use super::Findings;
 use crate::print;
 
 const HEADINGS: [&str; 9] = [
@@ -33,7 +32,7 @@ pub(super) fn plan(findings: &Findings) -> String {
     if !plan.as_written.converges {
         rows.push(row(findings, &plan.as_written));
     }
-    let (name, points) = (job.problem.name(), job.run.hierarchy().points(0));
+    let (name, points) = (job.name(), job.settings().hierarchy().points(0));
     let mut lines = vec![format!(
         "{name}: {points} time points, --ranks {}\n",
         options.ranks
@@ -193,9 +192,9 @@ fn sources(findings: &Findings) -> Vec<String> {
         None => "the probe".into(),
     };
     let corrected = match taken {
-        Taken::Nothing => "",
         Taken::Timings => "; the earlier run's convergence did not apply",
         Taken::TimingsAndConvergence => ", scaled to the earlier run's convergence",
+        _ => "",
     };
     let mut lines = vec![
         format!(
@@ -213,13 +212,15 @@ fn sources(findings: &Findings) -> Vec<String> {
             print::bytes(options.bandwidth)
         ),
     ];
-    if let Stop::Observable(_) = job.run.method().stop {
+    if let Stop::Observable(_) = job.settings().method().stop {
         lines.push(
             "The observable is taken to settle as the state does, so the iterations are rough."
                 .into(),
         );
     }
-    if (1..job.run.hierarchy().levels()).any(|level| job.run.values(level) != job.run.values(0)) {
+    if (1..job.settings().hierarchy().levels())
+        .any(|level| job.settings().values(level) != job.settings().values(0))
+    {
         lines.push("The levels' problems differ. The model misses what a coarser grid in space does to convergence.".into());
     }
     lines

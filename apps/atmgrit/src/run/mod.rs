@@ -1,112 +1,96 @@
 //! `atmgrit run`.
 
-mod forecast;
-mod limits;
-#[cfg(feature = "mpi")]
-mod mpi;
-mod output;
 mod progress;
-mod rank;
-mod signals;
 mod summary;
-mod threads;
-mod watchdog;
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
-use std::time::Instant;
 
-use atmgrit_checkpoint::remove_unfinished;
-use atmgrit_child::Sweeper;
-use atmgrit_comm::{Communicator, Launcher};
-use atmgrit_problem::Space;
-use atmgrit_results::{Existing, Folder, clear_remains};
+use atmgrit::{Error, Output, World};
 use atmgrit_timing::Collector;
+use clap::Args;
+use clap::builder::RangedU64ValueParser;
 
-use crate::arguments::RunOptions;
-use crate::failure::Failure;
+use crate::input::Input;
+use crate::{plugins, print, version};
+use progress::Progress;
 
-/// What the ranks of one process share.
-struct Process<'a> {
-    options: &'a RunOptions,
-    collector: &'a Collector,
-    began: Instant,
-    interrupt: Arc<AtomicBool>,
+fn ranks() -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..=u64::from(u32::MAX))
 }
 
-/// Where a rank stands among the others.
-#[derive(Clone, Copy)]
-struct Place<'a> {
-    /// All ranks; those that share a state are consecutive.
-    world: &'a dyn Communicator,
-    time: &'a dyn Communicator,
-    space: &'a dyn Communicator,
-    /// What the plugin gets, with more than one rank in space.
-    plugin_space: Option<Space>,
-    /// Whether each rank is a process of its own.
-    is_mpi: bool,
-    /// The ranks that share this machine's cores and memory.
-    on_node: usize,
+#[derive(Args)]
+pub struct Options {
+    #[command(flatten)]
+    input: Input,
+    /// The folder for results and checkpoints. [default: results/<name of the run file>]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// The time ranks, as threads. [default: one for each core, if the plugin allows]
+    #[arg(long, value_name = "N", value_parser = ranks())]
+    threads: Option<usize>,
+    /// The MPI ranks that share each state.
+    #[arg(long, value_name = "N", default_value = "1", value_parser = ranks())]
+    space_ranks: usize,
+    /// Print the summary as JSON on standard output.
+    #[arg(long)]
+    json: bool,
+    /// Also write trace.json, which Perfetto opens.
+    #[arg(long)]
+    pub trace: bool,
+    /// Go on from the folder's checkpoint, or start afresh if there is none.
+    #[arg(long)]
+    resume: bool,
+    /// Replace the folder's results.
+    #[arg(long)]
+    force: bool,
 }
 
 /// Returns the exit code.
-pub fn run(options: &RunOptions, collector: &Collector) -> Result<u8, Failure> {
-    let process = Process {
-        options,
-        collector,
-        began: Instant::now(),
-        interrupt: signals::catch()?,
-    };
-    // Before MPI starts and memory fills, both of which make a fork costly.
-    let _sweeper = sweeper(&folder_path(options));
-    match Launcher::detect() {
-        #[cfg(feature = "mpi")]
-        Some(launcher)
-            if launcher.size > 1 || options.threads.is_none_or(|threads| threads == 1) =>
-        {
-            mpi::run(&process)
+pub fn run(options: &Options, collector: &Collector) -> Result<u8, Error> {
+    let interrupt = atmgrit::catch_signals()?;
+    let world = World::launched(options.threads)?;
+    // All ranks have the same failure. The first tells it before any can exit, which would make
+    // the launcher end the rest.
+    let code = solve(options, &world, collector, interrupt).unwrap_or_else(|failure| {
+        if world.is_first() {
+            print::failure(&failure);
         }
-        #[cfg(not(feature = "mpi"))]
-        Some(Launcher {
-            name,
-            size: size @ 2..,
-            ..
-        }) => Err(Failure::bad_input(format!(
-            "{name} started {size} processes, but this atmgrit was built without MPI. Build it with \
-             `--features mpi`, or run it without a launcher to use threads."
-        ))),
-        _ => threads::run(&process),
-    }
+        failure.exit_code()
+    });
+    world.close()?;
+    Ok(code)
 }
 
-impl Process<'_> {
-    fn claim_folder(&self, comm: &dyn Communicator) -> Result<Arc<Folder>, Failure> {
-        let options = self.options;
-        let existing = match (options.resume, options.force) {
-            (true, _) => Existing::Resume,
-            (false, true) => Existing::Replace,
-            (false, false) => Existing::Refuse,
+fn solve(
+    options: &Options,
+    world: &World,
+    collector: &Collector,
+    interrupt: &AtomicBool,
+) -> Result<u8, Error> {
+    let name = options.input.file.file_stem().unwrap_or("run".as_ref());
+    let named_after_file = Path::new("results").join(name);
+    let folder = options.out.as_ref().unwrap_or(&named_after_file);
+    let output = Output::new(folder)
+        .resume(options.resume)
+        .force(options.force)
+        .timings(collector, options.trace)
+        .versions(version::versions());
+    plugins::with(|registry| {
+        let job = world.agree(options.input.load(registry))?;
+        let mut progress = Progress::new(collector);
+        let mut solver = (job.solver().output(output))
+            .space_ranks(options.space_ranks)
+            .interrupt(interrupt)
+            .on_event(move |event| progress.hear(event));
+        if let Some(threads) = options.threads {
+            solver = solver.threads(threads);
+        }
+        let solved = job.solve(&solver, world);
+        let Some(solution) = solved.as_ref().map_or_else(Error::solution, Some) else {
+            return solved.map(|_| 0);
         };
-        let folder = Folder::claim(comm, &folder_path(options), existing)?.into();
-        crate::crash::tidy(&folder);
-        Ok(folder)
-    }
-}
-
-fn folder_path(options: &RunOptions) -> PathBuf {
-    let named_after_file =
-        || Path::new("results").join(options.input.file.file_stem().unwrap_or("run".as_ref()));
-    options.out.clone().unwrap_or_else(named_after_file)
-}
-
-/// Clears away half-written results and checkpoints if this process dies. A dying rank cannot do
-/// that itself, since other threads and ranks write on until they die too. Every rank has a sweeper,
-/// so one of them comes after the last write. Without one, the next run in the folder does the work.
-fn sweeper(folder: &Path) -> Option<Sweeper> {
-    Sweeper::spawn(|| clear_remains(folder, remove_unfinished)).ok()
-}
-
-fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
+        world.agree(summary::print(options.json, solution, folder))?;
+        Ok(solved.map_or_else(|unfinished| unfinished.exit_code(), |_| 0))
+    })
 }

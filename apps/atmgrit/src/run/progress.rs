@@ -3,13 +3,10 @@
 use std::io::{IsTerminal, Write, stderr};
 use std::time::{Duration, Instant};
 
-use atmgrit_cycles::{Error, Iteration, Observer, Stop};
-use atmgrit_runfile::Run;
-use atmgrit_timing::format_seconds;
+use atmgrit::{Event, Iteration, Method, Stop};
+use atmgrit_timing::{Collector, format_seconds};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::watchdog::Watchdog;
-use super::{Place, Process};
 use crate::print;
 
 const LENGTH: f64 = 1000.0;
@@ -17,44 +14,69 @@ const LENGTH: f64 = 1000.0;
 const LINE_EVERY: Duration = Duration::from_secs(30);
 
 pub(super) struct Progress<'a> {
-    run: &'a Run,
-    bar: Option<ProgressBar>,
-    began: Instant,
-    last_line: Instant,
-    /// Where plain time stepping next updates the display.
-    next_point: usize,
-    first_measure: Option<f64>,
-    watchdog: Watchdog,
+    collector: &'a Collector,
+    /// The solve under way.
+    solve: Option<Solve>,
 }
 
 impl<'a> Progress<'a> {
-    pub fn new(process: &Process, place: Place, run: &'a Run) -> Self {
-        let bar =
-            (place.world.rank() == 0 && stderr().is_terminal() && !print::logs_json()).then(|| {
-                let style = ProgressStyle::with_template("{elapsed_precise} {bar:32} {msg}")
-                    .expect("a valid template");
-                let bar = ProgressBar::new(LENGTH as u64)
-                    .with_style(style)
-                    .with_message("starting");
-                bar.enable_steady_tick(Duration::from_millis(500));
-                let shared = bar.clone();
-                process
-                    .collector
-                    .log_through(move |line| drop(shared.suspend(|| stderr().write_all(line))));
-                bar
-            });
-        let (began, watchdog) = (Instant::now(), Watchdog::default());
+    pub fn new(collector: &'a Collector) -> Self {
         Self {
-            run,
-            bar,
-            began,
-            last_line: began,
-            next_point: 0,
-            first_measure: None,
-            watchdog,
+            collector,
+            solve: None,
         }
     }
 
+    pub fn hear(&mut self, event: Event) {
+        match (event, &mut self.solve) {
+            (Event::Note(text), _) => print::note(text),
+            (
+                Event::Started {
+                    hierarchy, method, ..
+                },
+                solve,
+            ) => {
+                *solve = Some(Solve {
+                    method: method.clone(),
+                    steps: hierarchy.times().steps(),
+                    bar: (stderr().is_terminal() && !print::logs_json())
+                        .then(|| bar(self.collector)),
+                    began: Instant::now(),
+                    last_line: Instant::now(),
+                    first_measure: None,
+                });
+            }
+            (Event::Iteration(iteration), Some(solve)) => solve.iteration(iteration),
+            (Event::Reached(point), Some(solve)) => solve.reached(point),
+            (Event::Ended, solve) => *solve = None,
+            _ => {}
+        }
+    }
+}
+
+/// A bar that steps aside for the lines of the log.
+fn bar(collector: &Collector) -> ProgressBar {
+    let style =
+        ProgressStyle::with_template("{elapsed_precise} {bar:32} {msg}").expect("a valid template");
+    let bar = ProgressBar::new(LENGTH as u64)
+        .with_style(style)
+        .with_message("starting");
+    bar.enable_steady_tick(Duration::from_millis(500));
+    let shared = bar.clone();
+    collector.log_through(move |line| drop(shared.suspend(|| stderr().write_all(line))));
+    bar
+}
+
+struct Solve {
+    method: Method,
+    steps: usize,
+    bar: Option<ProgressBar>,
+    began: Instant,
+    last_line: Instant,
+    first_measure: Option<f64>,
+}
+
+impl Solve {
     fn show(&self, fraction: f64, text: String, as_line: bool) {
         match &self.bar {
             Some(bar) => {
@@ -68,19 +90,10 @@ impl<'a> Progress<'a> {
             None => {}
         }
     }
-}
 
-impl Observer for Progress<'_> {
     fn iteration(&mut self, iteration: &Iteration) {
-        let (
-            method,
-            &Iteration {
-                number,
-                measure,
-                residual,
-                ..
-            },
-        ) = (self.run.method(), iteration);
+        let (method, number) = (&self.method, iteration.number);
+        let (measure, residual) = (iteration.measure, iteration.residual);
         let mut fraction = number as f64 / method.max_iterations as f64;
         let mut text = format!("iteration {number:>3}  residual {residual:.3e}");
         if method.stop != Stop::Iterations {
@@ -99,32 +112,19 @@ impl Observer for Progress<'_> {
     }
 
     fn reached(&mut self, point: usize) {
-        let times = self.run.hierarchy().times();
-        if point < self.next_point {
-            return;
-        }
-        self.next_point = point + times.steps() / LENGTH as usize;
         let as_line = self.last_line.elapsed() > LINE_EVERY;
         if as_line {
             self.last_line = Instant::now();
         }
         self.show(
-            point as f64 / times.steps() as f64,
-            format!("step {point} of {}", times.steps()),
+            point as f64 / self.steps as f64,
+            format!("step {point} of {}", self.steps),
             as_line,
         );
     }
-
-    fn failing(&mut self, error: &Error) {
-        self.watchdog.start(error.into());
-    }
-
-    fn recovered(&mut self) {
-        self.watchdog = Watchdog::default();
-    }
 }
 
-impl Drop for Progress<'_> {
+impl Drop for Solve {
     fn drop(&mut self) {
         if let Some(bar) = &self.bar {
             bar.finish_and_clear();

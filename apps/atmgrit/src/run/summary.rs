@@ -1,85 +1,12 @@
-//! The summary of a run, for `summary.json` and for people.
+//! The summary of a run, for people.
 
-use atmgrit_cycles::{Outcome, Stop, Stopped};
-use atmgrit_results::{Level, Summary};
-use atmgrit_timing::{Table, format_seconds};
+use std::path::Path;
 
-use super::{Place, cores};
-use crate::failure::Failure;
-use crate::job::Job;
-use crate::{print, version};
+use atmgrit::{Error, Outcome, Solution, Stopped};
+use atmgrit_results::Summary;
+use atmgrit_timing::format_seconds;
 
-pub(super) fn summarise(
-    place: Place,
-    job: &Job,
-    shape: Vec<usize>,
-    outcome: &Outcome,
-    table: &Table,
-) -> Summary {
-    let (hierarchy, method) = (job.run.hierarchy(), job.run.method());
-    let mut summary = Summary::default();
-    summary.problem = job.problem.name().into();
-    summary.shape = shape;
-    summary.converged = outcome.converged;
-    summary.stopped_by = match outcome.stopped {
-        Stopped::Tolerance => "tolerance",
-        Stopped::Iterations => "iterations",
-        Stopped::MaxIterations => "max-iterations",
-        Stopped::Stepped => "end",
-        _ => "signal",
-    }
-    .into();
-    summary.stop = match method.stop {
-        Stop::RelativeResidual => "relative-residual",
-        Stop::Jump => "jump",
-        Stop::Observable(_) => "observable",
-        Stop::Iterations => "iterations",
-        _ => "residual",
-    }
-    .into();
-    summary.tolerance = method.tolerance;
-    summary.iterations = outcome.history.len();
-    (summary.residuals, summary.residual_norms) = outcome
-        .history
-        .iter()
-        .map(|iteration| (iteration.measure, iteration.residual))
-        .unzip();
-    summary.resumed_from = outcome.resumed_from;
-    (summary.ranks, summary.space_ranks) = (place.world.size(), place.space.size());
-    summary.communicator = if place.is_mpi { "mpi" } else { "threads" }.into();
-    summary.seconds.setup = outcome.setup_seconds;
-    summary.seconds.solve = outcome.total_seconds - outcome.setup_seconds;
-    summary.seconds.total = summary.seconds.setup + summary.seconds.solve;
-    summary.dropped_steps = outcome.dropped_steps;
-    summary.versions = version::versions();
-
-    for (number, work) in outcome.work.iter().enumerate() {
-        let mut level = Level::default();
-        (level.points, level.steps, level.retries) =
-            (hierarchy.points(number), work.steps, work.retries);
-        for row in table
-            .work
-            .iter()
-            .chain(&table.waiting)
-            .filter(|row| row.level == number)
-        {
-            level.set_phase(
-                &row.phase,
-                row.seconds.min,
-                row.seconds.mean,
-                row.seconds.max,
-            );
-        }
-        summary.levels.push(level);
-    }
-    let fine = table
-        .work
-        .iter()
-        .find(|row| row.level == 0 && row.total_steps > 0);
-    let steps = (hierarchy.times().steps() * method.substeps(0)) as f64;
-    summary.sequential_seconds = fine.map(|row| row.seconds.mean / row.steps.mean * steps);
-    summary
-}
+use crate::print;
 
 fn verdict(summary: &Summary, outcome: &Outcome) -> String {
     let seconds = format_seconds(summary.seconds.total);
@@ -118,7 +45,7 @@ fn verdict(summary: &Summary, outcome: &Outcome) -> String {
 }
 
 /// How the run compares with plain time stepping.
-fn comparison(place: Place, summary: &Summary, outcome: &Outcome) -> Option<String> {
+fn comparison(summary: &Summary, outcome: &Outcome) -> Option<String> {
     let plain = summary
         .sequential_seconds
         .filter(|_| summary.levels.len() > 1)?;
@@ -135,23 +62,25 @@ fn comparison(place: Place, summary: &Summary, outcome: &Outcome) -> Option<Stri
         ),
     };
     // A launcher may bind each process to one core, so only threads can count them.
-    if !place.is_mpi && place.on_node > cores() {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    if summary.communicator == "threads" && summary.ranks > cores {
         text += " With more threads than cores, that estimate is too high unless the steps sleep.";
     }
     Some(text)
 }
 
-pub(super) fn print(
-    json: bool,
-    place: Place,
-    summary: &Summary,
-    outcome: &Outcome,
-    table: &Table,
-    whereabouts: String,
-) -> Result<(), Failure> {
+/// Only the first process has anything to print.
+pub(super) fn print(json: bool, solution: &Solution, folder: &Path) -> Result<(), Error> {
+    let Some(record) = solution.record() else {
+        return Ok(());
+    };
+    let (summary, table, outcome) = (&record.summary, &record.table, solution.outcome());
     let mut lines = vec![verdict(summary, outcome)];
-    lines.extend(comparison(place, summary, outcome));
-    lines.push(whereabouts);
+    lines.extend(comparison(summary, outcome));
+    lines.push(match record.is_published {
+        true => format!("Results are in {}", folder.display()),
+        false => format!("The earlier results are still in {}", folder.display()),
+    });
     let text = format!("\n{}\n\n{}", table.to_string().trim_end(), lines.join("\n"));
     if !json {
         return print::out(text + "\n");

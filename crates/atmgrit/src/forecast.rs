@@ -2,14 +2,11 @@
 
 use atmgrit_comm::all_reduce;
 use atmgrit_cycles::schedule::{Effect, Start, Task};
-use atmgrit_cycles::{Block, Guess, Rank, Stop};
-use atmgrit_grid::Partition;
-use atmgrit_runfile::Run;
+use atmgrit_cycles::{Block, Guess, Method, Rank, Stop};
+use atmgrit_grid::{Hierarchy, Partition};
 
-use super::Place;
-use crate::failure::Failure;
-use crate::job::Job;
-use crate::print;
+use crate::error::Error;
+use crate::world::Place;
 
 /// A run that is expected to take fewer seconds needs no warning.
 const LONG: f64 = 20.0;
@@ -24,8 +21,7 @@ fn roughly(seconds: f64) -> String {
     }
 }
 
-fn method_name(run: &Run) -> String {
-    let (levels, method) = (run.hierarchy().levels(), run.method());
+fn method_name(levels: usize, method: &Method) -> String {
     match method.window {
         _ if levels == 1 => "plain time stepping".into(),
         Some(window) => format!("AT-MGRIT with {levels} levels and window {window}"),
@@ -34,28 +30,30 @@ fn method_name(run: &Run) -> String {
     }
 }
 
-pub(super) fn announce(place: Place, job: &Job, rank: &Rank) -> Result<(), Failure> {
-    let duration = duration(place, &job.run, rank)?;
-    if place.world.rank() > 0 {
-        return Ok(());
-    }
-    let (hierarchy, method, ranks) = (job.run.hierarchy(), job.run.method(), place.time.size());
+/// The sentences for a solve of the problem `name`. Every rank calls this.
+pub(crate) fn notes(
+    place: Place,
+    name: &str,
+    hierarchy: &Hierarchy,
+    method: &Method,
+    rank: &Rank,
+) -> Result<Vec<String>, Error> {
+    let ranks = place.time.size();
     let kind = if place.is_mpi { "MPI rank" } else { "thread" };
     let on = match (ranks, place.space.size()) {
         (1, 1) => format!("1 {kind}"),
         (_, 1) => format!("{ranks} {kind}s"),
         (_, space) => format!("{ranks} × {space} {kind}s in time × space"),
     };
-    print::note(format!(
-        "{}: {} time points by {}, on {on}",
-        job.problem.name(),
+    let mut notes = vec![format!(
+        "{name}: {} time points by {}, on {on}",
         hierarchy.points(0),
-        method_name(&job.run)
-    ));
+        method_name(hierarchy.levels(), method)
+    )];
 
     let active = Partition::new(hierarchy, ranks).active();
     if active < ranks {
-        print::note(format!(
+        notes.push(format!(
             "Only {active} of the {ranks} time ranks have work: a rank takes whole intervals of level 0."
         ));
     }
@@ -65,25 +63,30 @@ pub(super) fn announce(place: Place, job: &Job, rank: &Rank) -> Result<(), Failu
         && method.window_block == Block::Points(1)
         && share > 1
     {
-        print::note(format!(
+        notes.push(format!(
             "Each rank holds {share} coarsest points and steps through a window for each. \
              --set solver.window_block=auto lets them share one."
         ));
     }
-    duration.into_iter().for_each(print::note);
-    Ok(())
+    notes.extend(duration(place, hierarchy, method, rank)?);
+    Ok(notes)
 }
 
 /// A sentence on the wall time of a long run, where the plugin says what a step costs.
-fn duration(place: Place, run: &Run, rank: &Rank) -> Result<Option<String>, Failure> {
-    let (hierarchy, method, coarsest) = (run.hierarchy(), run.method(), run.hierarchy().coarsest());
+fn duration(
+    place: Place,
+    hierarchy: &Hierarchy,
+    method: &Method,
+    rank: &Rank,
+) -> Result<Option<String>, Error> {
+    let coarsest = hierarchy.coarsest();
     let step = |level| {
-        let dt = hierarchy.dt(level, 1) / method.substeps(level) as f64;
+        let dt = method.step_rule(level).length(hierarchy.dt(level, 1));
         rank.integrator(level).step_seconds(dt).unwrap_or(0.0)
     };
     let steps: Vec<f64> = (0..hierarchy.levels()).map(step).collect();
     let march = |level: usize| {
-        ((hierarchy.points(level) - 1) * method.substeps(level)) as f64 * steps[level]
+        ((hierarchy.points(level) - 1) * method.step_rule(level).cost()) as f64 * steps[level]
     };
     let cost = |tasks: Vec<Task>| -> f64 {
         let cost = |task: &Task| match task.effect() {

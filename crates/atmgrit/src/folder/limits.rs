@@ -4,14 +4,12 @@ use std::fs::read_to_string;
 use std::path::Path;
 
 use atmgrit_comm::all_reduce;
-use atmgrit_plugin::Instance;
 use atmgrit_problem::Integrator;
 use atmgrit_results::Folder;
 use atmgrit_runfile::Run;
 
-use super::Place;
-use crate::failure::Failure;
-use crate::print::bytes;
+use crate::error::Error;
+use crate::world::Place;
 
 /// The bytes of a number in `observables.csv`, and of one in a VTK file.
 const CSV_BYTES: f64 = 24.0;
@@ -20,9 +18,9 @@ const VTK_BYTES: f64 = 11.0;
 pub(super) fn check(
     place: Place,
     run: &Run,
-    instances: &[Instance],
+    instances: &[impl Integrator],
     folder: &Folder,
-) -> Result<(), Failure> {
+) -> Result<(), Error> {
     let (hierarchy, saved) = (run.hierarchy(), run.output().states);
     let integrators: Vec<&dyn Integrator> =
         instances.iter().map(|instance| instance as _).collect();
@@ -41,7 +39,7 @@ pub(super) fn check(
         (if place.is_mpi { own } else { needed }, address_space()),
     ] {
         if let Some(limit) = limit.filter(|&limit| needed > limit) {
-            return Err(Failure::bad_input(format!(
+            return Err(Error::bad_input(format!(
                 "this run needs about {} of memory on this machine, which allows it {}. Use a larger first \
                  coarsening factor, a smaller state or solver.run_ahead, or more machines.",
                 bytes(needed),
@@ -73,6 +71,12 @@ pub(super) fn check(
     };
     let checkpoints = atmgrit_checkpoint::disk_bytes(&folder.checkpoints(), c_points, size) as f64;
     Ok(folder.require_space((states + observables + checkpoints) as u64)?)
+}
+
+fn bytes(bytes: f64) -> String {
+    let power = (bytes.log10() / 3.0).clamp(1.0, 6.0) as usize;
+    let unit = ["kB", "MB", "GB", "TB", "PB", "EB"][power - 1];
+    format!("{:.2} {unit}", bytes / 1e3f64.powi(power as i32))
 }
 
 /// The number after `label` in a file of the kernel's, if there is one.

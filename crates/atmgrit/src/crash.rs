@@ -7,7 +7,7 @@
 use std::fs::{File, TryLockError};
 use std::os::unix::process::parent_id;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
-use std::sync::{Arc, Once, OnceLock, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, Once, OnceLock, PoisonError, Weak};
 use std::time::Duration;
 use std::{mem, process, ptr, thread};
 
@@ -16,8 +16,7 @@ use atmgrit_cycles::Position;
 use atmgrit_results::Folder;
 use libc::c_int;
 
-use crate::failure::{FAILED, Failure};
-use crate::print;
+use crate::error::{Error, FAILED};
 
 const SIGNALS: [(c_int, &str); 5] = [
     (
@@ -37,35 +36,52 @@ const PATIENCE: Duration = Duration::from_secs(7);
 
 /// The first crash's cause and place.
 static CRASH: OnceLock<(&str, Option<Position>)> = OnceLock::new();
-static FOLDER: OnceLock<Weak<Folder>> = OnceLock::new();
+/// The output folders of the runs under way.
+static FOLDERS: Mutex<Vec<Weak<Folder>>> = Mutex::new(Vec::new());
+/// How each living guard reports.
+static REPORTERS: Mutex<Vec<fn(&Error)>> = Mutex::new(Vec::new());
 /// The process in which plugins are at work, else 0. A forked process is not ours to report.
 static GUARDED: AtomicU32 = AtomicU32::new(0);
 static TOLD: AtomicBool = AtomicBool::new(false);
 
-/// While it lives, crashes are reported.
-pub struct Guard(());
+fn lock<T>(list: &Mutex<T>) -> MutexGuard<'_, T> {
+    list.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
-impl Guard {
-    /// Call it after MPI has started, to replace its handlers, and before a plugin is loaded, which
-    /// may need handlers of its own.
-    pub fn new() -> Self {
+/// While it lives, the process ends with one message and exit code 1 if an integrator crashes or
+/// calls `exit`. So it does if one rank fails while others are stuck in a step.
+#[must_use]
+pub struct CrashGuard(());
+
+impl CrashGuard {
+    /// `tell` gives that message to the user. Call this after MPI has started, to replace its
+    /// handlers, and before a plugin is loaded, which may need handlers of its own.
+    pub fn new(tell: fn(&Error)) -> Self {
         static INSTALL: Once = Once::new();
         // Without the thread, crashes end the process as they usually do.
         INSTALL.call_once(|| drop(thread::Builder::new().spawn(report).map(|_| install())));
+        let mut reporters = lock(&REPORTERS);
+        reporters.push(tell);
         GUARDED.store(process::id(), SeqCst);
         Self(())
     }
 }
 
-impl Drop for Guard {
+impl Drop for CrashGuard {
     fn drop(&mut self) {
-        GUARDED.store(0, SeqCst);
+        let mut reporters = lock(&REPORTERS);
+        reporters.pop();
+        if reporters.is_empty() {
+            GUARDED.store(0, SeqCst);
+        }
     }
 }
 
 /// Has [`end`] remove what is staged in `folder`.
 pub fn tidy(folder: &Arc<Folder>) {
-    FOLDER.get_or_init(|| Arc::downgrade(folder));
+    let mut folders = lock(&FOLDERS);
+    folders.retain(|folder| folder.strong_count() > 0);
+    folders.push(Arc::downgrade(folder));
 }
 
 /// The least time that [`await_turn`] takes.
@@ -92,16 +108,16 @@ pub fn await_turn() -> Option<File> {
 
 /// Reports `failure` and exits, whatever the other threads are doing. A launcher then ends the
 /// other ranks.
-pub fn end(failure: &Failure) -> ! {
+pub fn end(failure: &Error) -> ! {
     static ENDING: Once = Once::new();
     ENDING.call_once(|| {
-        print::failure(failure);
+        lock(&REPORTERS).last().inspect(|tell| tell(failure));
         TOLD.store(true, SeqCst);
-        if let Some(folder) = FOLDER.get().and_then(Weak::upgrade) {
+        for folder in lock(&FOLDERS).iter().filter_map(Weak::upgrade) {
             folder.discard();
         }
     });
-    exit(failure.code)
+    exit(failure.exit_code())
 }
 
 fn report() {
@@ -112,7 +128,7 @@ fn report() {
         (None, None) => String::new(),
     };
     let _turn = await_turn();
-    end(&Failure::failed(format!(
+    end(&Error::failed(format!(
         "a crash{place}: {cause}. To find the line in the plugin, run the command in a debugger."
     )));
 }
@@ -131,7 +147,7 @@ fn install() {
     }
 }
 
-fn is_guarded() -> bool {
+pub fn is_guarded() -> bool {
     GUARDED.load(SeqCst) == process::id()
 }
 

@@ -1,23 +1,74 @@
-//! `--from`: what an earlier run measured.
+//! What a plan rests on: a probe of the plugin, and what an earlier run measured.
 
 use std::path::Path;
 
 use atmgrit_analysis::{Earlier, Probe};
+use atmgrit_comm::Alone;
+use atmgrit_cycles::Group;
+use atmgrit_problem::Integrator;
 use atmgrit_results::{Results, Summary};
 use atmgrit_runfile::{Run, RunFile};
 
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::job::Job;
+use crate::lend::lend;
+
+/// What was measured of a plugin, to plan with.
+#[non_exhaustive]
+pub struct Probed {
+    /// The model of its steps, which makes the plans.
+    pub probe: Probe,
+    /// What it took from an earlier run.
+    pub taken: Taken,
+}
 
 /// What a plan took from an earlier run.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Taken {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Taken {
+    /// There was none.
     Nothing,
+    /// The time of a step.
     Timings,
+    /// That, and how fast it converged.
     TimingsAndConvergence,
 }
 
-pub(super) struct EarlierRun {
+impl Job {
+    /// Spends about `seconds` on steps of the plugin, and corrects the findings by the run in the
+    /// output folder `earlier`. `on_start` is called once the input is known to be good.
+    pub fn probe(
+        &mut self,
+        seconds: Option<f64>,
+        earlier: Option<&Path>,
+        on_start: impl FnOnce(),
+    ) -> Result<Probed, Error> {
+        let earlier = earlier
+            .map(|folder| EarlierRun::read(folder, self))
+            .transpose()?;
+        let levels = 0..self.run.hierarchy().levels();
+        let instances: Result<Vec<_>, _> = levels.map(|level| self.create(level, None)).collect();
+        let mut instances = instances?;
+        self.run.resolve_observable(&instances[0].observables())?;
+        let (time, space) = (&Alone::new(), &Alone::new());
+        let (hierarchy, method) = (self.run.hierarchy(), self.run.method());
+        // No plan for levels that a run would refuse.
+        let rank = lend(Group { time, space }, hierarchy, method, &mut instances)?;
+        on_start();
+        let failed = |error| {
+            Error::failed(format!(
+                "{} failed while it was probed: {error}",
+                self.name()
+            ))
+        };
+        let mut probe =
+            Probe::new(&mut rank.into_integrators(), hierarchy, method, seconds).map_err(failed)?;
+        let taken = earlier.map_or(Taken::Nothing, |run| run.calibrate(&mut probe));
+        Ok(Probed { probe, taken })
+    }
+}
+
+struct EarlierRun {
     run: Run,
     step_seconds: Vec<f64>,
     /// Empty, unless its time grid and initial guess are those that are planned.
@@ -25,9 +76,9 @@ pub(super) struct EarlierRun {
 }
 
 impl EarlierRun {
-    pub(super) fn read(folder: &Path, job: &Job) -> Result<Self, Failure> {
+    fn read(folder: &Path, job: &Job) -> Result<Self, Error> {
         let refuse =
-            |cause: String| Failure::bad_input(format!("--from {}: {cause}", folder.display()));
+            |cause: String| Error::bad_input(format!("--from {}: {cause}", folder.display()));
         let results = Results::open(folder)?;
         let summary = results.summary();
         if summary.problem != job.problem.name() {
@@ -67,7 +118,7 @@ impl EarlierRun {
         })
     }
 
-    pub(super) fn calibrate(&self, probe: &mut Probe) -> Taken {
+    fn calibrate(&self, probe: &mut Probe) -> Taken {
         let (hierarchy, method) = (self.run.hierarchy(), self.run.method());
         match probe.calibrate(&Earlier::new(
             hierarchy,

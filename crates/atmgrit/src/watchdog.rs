@@ -4,22 +4,28 @@ use std::sync::mpsc::{RecvTimeoutError, Sender, TryRecvError, channel};
 use std::time::Duration;
 
 use crate::crash;
-use crate::failure::Failure;
+use crate::error::{Error, exit_code};
 
 const PATIENCE: Duration = Duration::from_secs(3);
 
 /// Dropping it calls it off.
 #[derive(Default)]
-pub(super) struct Watchdog {
+pub(crate) struct Watchdog {
     leash: Option<Sender<()>>,
 }
 
 impl Watchdog {
-    /// Unless called off soon, reports `failure` and exits, after which a launcher ends the others.
-    pub fn start(&mut self, failure: Failure) {
-        if self.leash.is_some() {
+    pub fn call_off(&mut self) {
+        self.leash = None;
+    }
+
+    /// Unless called off soon, reports `error` and exits, after which a launcher ends the others.
+    /// Only a program that holds a [`CrashGuard`](crash::CrashGuard) is ever ended.
+    pub fn start(&mut self, error: &atmgrit_cycles::Error) {
+        if self.leash.is_some() || !crash::is_guarded() {
             return;
         }
+        let failure = Error::with_code(exit_code(error), error);
         let (leash, called_off) = channel();
         self.leash = Some(leash);
         // Without a thread the run still ends, once the other ranks' steps do.

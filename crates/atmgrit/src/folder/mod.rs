@@ -1,0 +1,209 @@
+//! A run's files: its record as a run file, and its output folder with the checkpoints.
+
+mod limits;
+mod resume;
+mod source;
+mod states;
+mod summary;
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use atmgrit_checkpoint::{Checkpoint, Checkpoints, Writer};
+use atmgrit_comm::barrier;
+use atmgrit_cycles::{self as cycles, Hooks, Outcome, Rank, Stopped};
+use atmgrit_grid::{Hierarchy, Partition};
+use atmgrit_problem::Integrator;
+use atmgrit_results::Folder;
+
+use crate::collect::Collect;
+use crate::error::{Error, agree};
+use crate::output::{Output, Record};
+use crate::sequence::{Destination, Worker};
+use crate::solution::Solution;
+use crate::solver::Solver;
+use crate::world::{Place, World};
+pub(crate) use source::Source;
+
+/// What the ranks of one process share.
+pub(crate) struct Files<'a> {
+    source: Source,
+    claimed: Option<(&'a Output, Arc<Folder>)>,
+    began: Instant,
+}
+
+impl<'a> Files<'a> {
+    /// Claims the output folder, if there is one.
+    pub fn open(solver: &'a Solver, world: &World, mut source: Source) -> Result<Self, Error> {
+        let (began, mut claimed) = (world.began(), None);
+        if let Some(output) = &solver.output {
+            source.save(solver.saved, output)?;
+            let folder = Folder::claim(world.comm(), &output.path, output.existing())?.into();
+            #[cfg(feature = "signals")]
+            crate::crash::tidy(&folder);
+            claimed = Some((output, folder));
+        }
+        Ok(Self {
+            source,
+            claimed,
+            began,
+        })
+    }
+
+    /// Settles what the settings leave to the integrators or the checkpoint, and refuses a run that
+    /// could not be saved. Gives this rank's way into the output folder, if there is one.
+    pub fn prepare<'w>(
+        &'w self,
+        worker: &mut Worker<'w, impl Integrator>,
+    ) -> Result<Option<Saving<'w>>, Error> {
+        let (place, solver, mut source) = (worker.place, worker.solver, self.source.clone());
+        source.resolve_observable(&worker.integrators[0])?;
+        let Some((output, folder)) = &self.claimed else {
+            worker.method = source.run.method().clone();
+            return Ok(None);
+        };
+        let fits = limits::check(place, &source.run, &worker.integrators, folder);
+        agree(place.world, fits)?;
+        let fine = &mut worker.integrators[0];
+        agree(place.world, states::try_export(place, &source.run, fine))?;
+        let (checkpoints, stored) = resume::open(place, output, &mut source, fine, folder)?;
+        if output.resume {
+            let note = match stored {
+                Some(_) => "Resuming from the checkpoint.",
+                None => "No checkpoint to resume: starting afresh.",
+            };
+            solver.note(place, note);
+        }
+        worker.method = source.run.method().clone();
+        Ok(Some(Saving {
+            place,
+            solver,
+            output,
+            folder,
+            source,
+            shape: fine.shape(),
+            checkpoints: Some(checkpoints),
+            stored,
+            store: None,
+            is_whole: false,
+            began: self.began,
+            started: self.began,
+        }))
+    }
+}
+
+/// One rank's way into the output folder.
+pub(crate) struct Saving<'a> {
+    place: Place<'a>,
+    solver: &'a Solver<'a>,
+    output: &'a Output,
+    folder: &'a Folder,
+    source: Source,
+    shape: Vec<usize>,
+    /// They become the `store` when the solve begins.
+    checkpoints: Option<Checkpoints>,
+    stored: Option<Checkpoint>,
+    store: Option<Writer>,
+    is_whole: bool,
+    /// When the run began, and when its solve did.
+    began: Instant,
+    started: Instant,
+}
+
+impl Saving<'_> {
+    /// Waits for the checkpoints on their way to the disk.
+    fn close_store(&mut self) -> Result<(), atmgrit_checkpoint::Error> {
+        (self.store.take()).map_or(Ok(()), |store| store.finish(self.place.world))
+    }
+}
+
+impl Destination for Saving<'_> {
+    fn begin(&mut self) -> Result<Hooks<'_>, Error> {
+        let (place, run) = (self.place, &self.source.run);
+        if let Some(mut checkpoints) = self.checkpoints.take() {
+            // Only now that the input is known to be good, and before a later resume could take them.
+            if !self.output.resume {
+                checkpoints.discard();
+            }
+            let active = Partition::new(run.hierarchy(), place.time.size()).active();
+            self.store = Some(checkpoints.writer(run.checkpoint_seconds(), active));
+        }
+        // Each process has a clock to start. Threads must not begin before theirs has started.
+        if place.is_mpi {
+            barrier(place.world)?;
+        }
+        if let Some(collector) = &self.output.collector
+            && (place.is_mpi || place.world.rank() == 0)
+        {
+            collector.start(place.time.size());
+        }
+        if !place.is_mpi {
+            barrier(place.world)?;
+        }
+        self.started = Instant::now();
+        let mut hooks = Hooks::default();
+        hooks.store = self.store.as_mut().map(|store| store as _);
+        hooks.resume = self.stored.as_mut().map(|stored| stored as _);
+        Ok(hooks)
+    }
+
+    fn abandon(&mut self) {
+        let _ = self.close_store();
+    }
+
+    fn take(
+        &mut self,
+        hierarchy: &Hierarchy,
+        rank: &mut Rank,
+        part: &cycles::Solution,
+    ) -> Result<(), Error> {
+        let (place, solver) = (self.place, self.solver);
+        let written = states::write(place, solver, &self.source.run, rank, part, self.folder);
+        let closed = self.close_store();
+        written?;
+        match closed {
+            Err(cause) if part.outcome().stopped == Stopped::Interrupted => {
+                return Err(cause.into());
+            }
+            Err(cause) if place.world.rank() == 0 => {
+                tracing::warn!(target: "atmgrit", "the result stands, but its checkpoint did not reach the disk: {cause}");
+            }
+            _ => {}
+        }
+        self.is_whole = part.is_whole();
+        match solver.on_state {
+            Some(_) => Collect::new(place, solver).take(hierarchy, rank, part),
+            None => Ok(()),
+        }
+    }
+
+    fn finish(self, outcome: Outcome) -> Result<Solution, Error> {
+        let (place, output, folder) = (self.place, self.output, self.folder);
+        let timings = summary::gather_timings(place, output)?;
+        let record = timings.map(|timings| {
+            let table = timings.table();
+            summary::write_records(output, &self.source, &timings, folder)?;
+            let mut summary = summary::summarise(place, &self.source.run, &outcome, &table);
+            (summary.problem, summary.shape) = (self.solver.name.clone(), self.shape);
+            summary.versions = output.versions.clone();
+            summary.seconds.start = (self.started - self.began).as_secs_f64();
+            let seconds = self.started.elapsed().as_secs_f64();
+            summary.seconds.output = (seconds - outcome.total_seconds).max(0.0);
+            // A run that was cut off before it had any state must not replace results that have one.
+            let is_published = self.is_whole || !folder.has_results();
+            if is_published {
+                folder.commit(&summary)?;
+            }
+            Ok::<_, Error>(Record {
+                summary,
+                table,
+                is_published,
+            })
+        });
+        Ok(Solution {
+            record: agree(place.world, record.transpose())?,
+            collected: Default::default(),
+            outcome,
+        })
+    }
+}

@@ -1,0 +1,77 @@
+//! The checkpoint that a run goes on from.
+
+use atmgrit_checkpoint::{Checkpoint, Checkpoints, Share, stored_settings};
+use atmgrit_problem::Integrator;
+use atmgrit_results::Folder;
+use atmgrit_runfile::RunFile;
+
+use super::source::Source;
+use crate::error::{Error, agree};
+use crate::output::Output;
+use crate::world::Place;
+
+/// Finds the checkpoint to resume, if asked to, and settles an `"auto"` `window_block`.
+pub(super) fn open(
+    place: Place,
+    output: &Output,
+    source: &mut Source,
+    fine: &dyn Integrator,
+    folder: &Folder,
+) -> Result<(Checkpoints, Option<Checkpoint>), Error> {
+    let (world, ranks) = (place.world, place.time.size());
+    let share = Share::new(
+        place.space.size(),
+        fine.shape().iter().product(),
+        fine.layout().runs(),
+    );
+    let (resume, path) = (output.resume, folder.checkpoints());
+    let earlier = if resume {
+        stored_settings(world, &path)?
+    } else {
+        Vec::new()
+    };
+    if resume && earlier.is_empty() && !output.force {
+        let checked = (world.rank() == 0).then(|| protect_other_results(source, ranks, folder));
+        agree(world, checked.unwrap_or(Ok(())))?;
+    }
+    let run = &mut source.run;
+    run.resolve_block(ranks, &earlier);
+    let mut settings = run.settings();
+    if !source.arguments.is_empty() {
+        settings.push((
+            "the arguments after --".into(),
+            format!("{:?}", source.arguments),
+        ));
+    }
+    let mut checkpoints = Checkpoints::open(world, &path, settings, share)?;
+    let stored = if resume {
+        checkpoints.resume(world)?
+    } else {
+        None
+    };
+    Ok((checkpoints, stored))
+}
+
+/// With its checkpoints gone, only the recorded run file tells whether `--resume` is about to
+/// replace another run's results.
+fn protect_other_results(source: &Source, ranks: usize, folder: &Folder) -> Result<(), Error> {
+    if !folder.has_results() {
+        return Ok(());
+    }
+    let refuse = |cause: &str| {
+        Error::bad_input(format!(
+            "{} holds another run's results, and no checkpoint: {cause}. Use --force in place of \
+             --resume to replace them, or another --out.",
+            folder.path().display()
+        ))
+    };
+    let recorded =
+        RunFile::read(&folder.path().join("run.toml")).and_then(|file| file.resolve(&source.keys));
+    let earlier = recorded.map_err(|_| refuse("its run.toml is not of this problem"))?;
+    let (earlier, mut run) = (earlier.settings(), source.run.clone());
+    run.resolve_block(ranks, &earlier);
+    let now = run.settings();
+    let differs = |setting: &&_| !(earlier.contains(*setting) && now.contains(*setting));
+    let changed = now.iter().chain(&earlier).find(differs);
+    changed.map_or(Ok(()), |(name, _)| Err(refuse(&format!("{name} differs"))))
+}

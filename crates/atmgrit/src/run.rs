@@ -1,0 +1,157 @@
+//! The one way through a run: from a [`Solver`] to its ranks, and from their parts to a solution.
+
+use atmgrit_cycles::{Stopped, count_threads};
+use atmgrit_grid::Hierarchy;
+use atmgrit_problem::{self as problem, Integrator, Space};
+
+use crate::collect::Collect;
+use crate::error::{Error, agree};
+#[cfg(feature = "output")]
+use crate::folder::{Files, Source};
+use crate::sequence::{self, Worker};
+use crate::solution::Solution;
+use crate::solver::Solver;
+use crate::world::{self, Place, World};
+
+impl Solver<'_> {
+    /// Solves on threads. `create` makes the integrator of a level, on the thread that will use it.
+    ///
+    /// A solve that does not converge is an error, which holds the last iterate.
+    pub fn solve<I: Integrator>(
+        &self,
+        create: impl Fn(usize) -> Result<I, problem::Error> + Sync,
+    ) -> Result<Solution, Error> {
+        self.solve_in(&World::threads(), |level, _| create(level))
+    }
+
+    /// Solves on the ranks of your communicator, all of which must call it with the same settings.
+    /// The solver works on a duplicate, and neither initialises nor finalises MPI.
+    #[cfg(feature = "mpi")]
+    pub fn solve_on_mpi<I: Integrator>(
+        &self,
+        communicator: &impl crate::mpi::topology::Communicator,
+        create: impl Fn(usize) -> Result<I, problem::Error>,
+    ) -> Result<Solution, Error> {
+        let world = World::mpi(communicator)?;
+        let mpi = world.mpi.as_ref().expect("it was made from a communicator");
+        let create = |level, _| created(level, create(level));
+        let solution = Run::new(self, &world).and_then(|run| run.on_mpi(mpi, create));
+        world.close()?;
+        solution
+    }
+
+    /// Solves on the threads or the MPI ranks of `world`. With [ranks in
+    /// space](Self::space_ranks), `create` also gets those that share the state.
+    pub fn solve_in<I: Integrator>(
+        &self,
+        world: &World,
+        create: impl Fn(usize, Option<Space>) -> Result<I, problem::Error> + Sync,
+    ) -> Result<Solution, Error> {
+        Run::new(self, world)?.on(world, |level, space| created(level, create(level, space)))
+    }
+}
+
+fn created<I>(level: usize, made: Result<I, problem::Error>) -> Result<I, Error> {
+    made.map_err(|cause| atmgrit_cycles::Error::Create { level, cause }.into())
+}
+
+/// What the ranks of one process share.
+pub(crate) struct Run<'a> {
+    solver: &'a Solver<'a>,
+    hierarchy: Hierarchy,
+    #[cfg(feature = "output")]
+    files: Files<'a>,
+}
+
+impl<'a> Run<'a> {
+    /// A run of the caller's own integrators.
+    #[cfg_attr(not(feature = "output"), expect(unused_variables))]
+    fn new(solver: &'a Solver<'a>, world: &World) -> Result<Self, Error> {
+        let hierarchy = solver.hierarchy()?;
+        Ok(Self {
+            #[cfg(feature = "output")]
+            files: Files::open(solver, world, Source::of_program(solver, &hierarchy))?,
+            solver,
+            hierarchy,
+        })
+    }
+
+    /// A run of what a run file describes.
+    #[cfg(feature = "plugins")]
+    pub fn of(solver: &'a Solver<'a>, world: &World, source: Source) -> Result<Self, Error> {
+        Ok(Self {
+            solver,
+            hierarchy: source.run.hierarchy().clone(),
+            files: Files::open(solver, world, source)?,
+        })
+    }
+
+    #[cfg_attr(not(feature = "mpi"), expect(unused_variables))]
+    pub fn on<I: Integrator>(
+        &self,
+        world: &World,
+        create: impl Fn(usize, Option<Space>) -> Result<I, Error> + Sync,
+    ) -> Result<Solution, Error> {
+        #[cfg(feature = "mpi")]
+        if let Some(mpi) = &world.mpi {
+            return match self.solver.threads {
+                Some(threads @ 2..) => Err(Error::bad_input(format!(
+                    "--threads {threads} cannot be used under an MPI launcher, whose processes are the ranks. Start more of them instead."
+                ))),
+                _ => self.on_mpi(mpi, create),
+            };
+        }
+        if let ranks @ 2.. = self.solver.space_ranks {
+            return Err(Error::bad_input(format!(
+                "--space-ranks {ranks} needs MPI: start a build with that feature through mpirun, on a multiple of {ranks} ranks."
+            )));
+        }
+        let refuse = |threads, advice| Error::OneThread { threads, advice };
+        let probe = |level| create(level, None);
+        let threads = count_threads(&self.hierarchy, self.solver.threads, probe, refuse)?;
+        let parts = world::on_threads(threads, |place| self.rank(place, &create))?;
+        let whole = parts.into_iter().reduce(Solution::join);
+        converged(whole.expect("there is at least one thread"))
+    }
+
+    #[cfg(feature = "mpi")]
+    fn on_mpi<I: Integrator>(
+        &self,
+        mpi: &atmgrit_comm::mpi::Mpi,
+        create: impl Fn(usize, Option<Space>) -> Result<I, Error>,
+    ) -> Result<Solution, Error> {
+        let rank = |place: Place| self.rank(place, create);
+        converged(world::on_mpi(mpi, self.solver.space_ranks, rank)?)
+    }
+
+    /// What each rank does, on threads and on MPI alike. All succeed, or all fail.
+    fn rank<I: Integrator>(
+        &self,
+        place: Place,
+        create: impl Fn(usize, Option<Space>) -> Result<I, Error>,
+    ) -> Result<Solution, Error> {
+        let create = |level| agree(place.space, create(level, place.shared));
+        let integrators: Result<_, _> = (0..self.hierarchy.levels()).map(create).collect();
+        #[cfg_attr(not(feature = "output"), expect(unused_mut))]
+        let mut worker = Worker {
+            place,
+            solver: self.solver,
+            hierarchy: &self.hierarchy,
+            method: self.solver.method.clone(),
+            integrators: agree(place.world, integrators)?,
+        };
+        #[cfg(feature = "output")]
+        if let Some(folder) = self.files.prepare(&mut worker)? {
+            return sequence::run(worker, folder);
+        }
+        sequence::run(worker, Collect::new(place, self.solver))
+    }
+}
+
+fn converged(solution: Solution) -> Result<Solution, Error> {
+    match solution.outcome.stopped {
+        Stopped::MaxIterations => Err(Error::NotConverged(solution.into())),
+        Stopped::Interrupted => Err(Error::Interrupted(solution.into())),
+        _ => Ok(solution),
+    }
+}

@@ -1,0 +1,134 @@
+//! A run as a sequence of solves, on one of its ranks.
+
+use atmgrit_cycles::{self as cycles, Group, Hooks, Iteration, Method, Observer, Outcome, Rank};
+use atmgrit_grid::Hierarchy;
+use atmgrit_problem::Integrator;
+
+use crate::error::Error;
+use crate::event::Event;
+use crate::forecast;
+use crate::lend::lend;
+use crate::solution::Solution;
+use crate::solver::Solver;
+use crate::watchdog::Watchdog;
+use crate::world::Place;
+
+/// One rank of a run, with what it keeps from solve to solve.
+pub(crate) struct Worker<'a, I> {
+    pub place: Place<'a>,
+    pub solver: &'a Solver<'a>,
+    /// The times of the whole run.
+    pub hierarchy: &'a Hierarchy,
+    pub method: Method,
+    pub integrators: Vec<I>,
+}
+
+/// What one solve of a run is given.
+struct Solve<'a> {
+    hierarchy: &'a Hierarchy,
+    guess: Option<&'a cycles::Trajectory<'a>>,
+}
+
+/// Where a run's results go: to memory, or to an output folder.
+pub(crate) trait Destination {
+    /// Called once a solve's input is known to be good. Gives the hooks for its checkpoints.
+    fn begin(&mut self) -> Result<Hooks<'_>, Error> {
+        Ok(Hooks::default())
+    }
+
+    /// The solve has failed.
+    fn abandon(&mut self) {}
+
+    /// Saves this rank's states and observables of a solve.
+    fn take(
+        &mut self,
+        hierarchy: &Hierarchy,
+        rank: &mut Rank,
+        part: &cycles::Solution,
+    ) -> Result<(), Error>;
+
+    /// Ends the run after its last solve.
+    fn finish(self, outcome: Outcome) -> Result<Solution, Error>;
+}
+
+/// Makes the solves of a run, and gives this rank's part of the solution.
+pub(crate) fn run(
+    mut worker: Worker<impl Integrator>,
+    mut destination: impl Destination,
+) -> Result<Solution, Error> {
+    let solve = Solve {
+        hierarchy: worker.hierarchy,
+        guess: worker.solver.trajectory.as_deref().map(|write| write as _),
+    };
+    let outcome = worker.solve(solve, &mut destination)?;
+    destination.finish(outcome)
+}
+
+impl<I: Integrator> Worker<'_, I> {
+    fn solve(
+        &mut self,
+        solve: Solve,
+        destination: &mut impl Destination,
+    ) -> Result<Outcome, Error> {
+        let (place, solver, method) = (self.place, self.solver, &self.method);
+        let (hierarchy, Place { time, space, .. }) = (solve.hierarchy, place);
+        let mut rank = lend(
+            Group { time, space },
+            hierarchy,
+            method,
+            &mut self.integrators,
+        )?;
+        for note in forecast::notes(place, &solver.name, hierarchy, method, &rank)? {
+            solver.note(place, &note);
+        }
+        solver.tell(place, Event::Started { hierarchy, method });
+        let mut relay = Relay {
+            place,
+            solver,
+            stride: hierarchy.times().steps() / 1000,
+            next_point: 0,
+            watchdog: Watchdog::default(),
+        };
+        let mut hooks = destination.begin()?;
+        hooks.observer = Some(&mut relay);
+        hooks.interrupt = solver.interrupt;
+        hooks.guess = solve.guess.map(|guess| guess as _);
+        let solved = rank.solve(solver.saved, hooks);
+        relay.watchdog.call_off();
+        solver.tell(place, Event::Ended);
+        let part = solved.inspect_err(|_| destination.abandon())?;
+        destination.take(hierarchy, &mut rank, &part)?;
+        Ok(part.outcome().clone())
+    }
+}
+
+/// Passes a solve's news on to the listeners, and its failures to the watchdog.
+struct Relay<'a> {
+    place: Place<'a>,
+    solver: &'a Solver<'a>,
+    /// The points between two reports of plain time stepping, and that of the next one.
+    stride: usize,
+    next_point: usize,
+    watchdog: Watchdog,
+}
+
+impl Observer for Relay<'_> {
+    fn iteration(&mut self, iteration: &Iteration) {
+        self.solver.tell(self.place, Event::Iteration(iteration));
+    }
+
+    fn reached(&mut self, point: usize) {
+        if point >= self.next_point {
+            self.next_point = point + self.stride;
+            self.solver.tell(self.place, Event::Reached(point));
+        }
+    }
+
+    fn failing(&mut self, error: &cycles::Error) {
+        self.watchdog.start(error);
+    }
+
+    fn recovered(&mut self) {
+        self.watchdog.call_off();
+    }
+}

@@ -1,0 +1,161 @@
+//! The processes of a run, and the ranks that start in them.
+
+use std::cell::Cell;
+use std::time::Instant;
+
+#[cfg(feature = "mpi")]
+use atmgrit_comm::mpi::{Mpi, Session};
+use atmgrit_comm::{Alone, Communicator, Launcher};
+use atmgrit_problem::Space;
+
+use crate::error::{Error, agree};
+
+/// The processes that make a run together: this one with its threads, or the ranks of an MPI
+/// communicator. It serves any number of runs, and all its processes make the same calls.
+pub struct World {
+    alone: Alone,
+    #[cfg(feature = "mpi")]
+    pub(crate) mpi: Option<Mpi>,
+    #[cfg(feature = "mpi")]
+    session: Option<Session>,
+    /// The first run counts the start of MPI and of the plugins as its own.
+    began: Cell<Option<Instant>>,
+}
+
+impl World {
+    /// This process, whose ranks are threads.
+    pub fn threads() -> Self {
+        Self {
+            alone: Alone::new(),
+            #[cfg(feature = "mpi")]
+            mpi: None,
+            #[cfg(feature = "mpi")]
+            session: None,
+            began: Some(Instant::now()).into(),
+        }
+    }
+
+    /// The ranks of your communicator. Runs work on a duplicate of it.
+    #[cfg(feature = "mpi")]
+    pub fn mpi(communicator: &impl crate::mpi::topology::Communicator) -> Result<Self, Error> {
+        let mut world = Self::threads();
+        world.mpi = Some(Mpi::duplicate(communicator)?);
+        Ok(world)
+    }
+
+    /// As the command chooses: all ranks of the MPI launcher that started this process, and
+    /// otherwise threads. A launcher's only process uses threads too if several `threads` are
+    /// wanted. This initialises MPI, which a process can do once.
+    pub fn launched(threads: Option<usize>) -> Result<Self, Error> {
+        let world = Self::threads();
+        match (Launcher::detect(), threads) {
+            #[cfg(feature = "mpi")]
+            (Some(Launcher { size: 2.., .. }), _) | (Some(_), None | Some(1)) => {
+                let session = Session::initialise().map_err(Error::bad_input)?;
+                Ok(Self {
+                    mpi: Some(session.world()?),
+                    session: Some(session),
+                    ..world
+                })
+            }
+            #[cfg(not(feature = "mpi"))]
+            (Some(Launcher { name, size, .. }), _) if size > 1 => Err(Error::bad_input(format!(
+                "{name} started {size} processes, but this atmgrit was built without MPI. Build it with \
+                 `--features mpi`, or run it without a launcher to use threads."
+            ))),
+            _ => Ok(world),
+        }
+    }
+
+    /// Whether this is the process that speaks for all.
+    pub fn is_first(&self) -> bool {
+        self.comm().rank() == 0
+    }
+
+    /// Lets all processes succeed together, or fail with the first one's error.
+    pub fn agree<T>(&self, outcome: Result<T, Error>) -> Result<T, Error> {
+        agree(self.comm(), outcome)
+    }
+
+    /// Frees the communicator, and finalises MPI if [`launched`](Self::launched) initialised it.
+    /// Dropping does neither, since a process that fails alone would wait there for the others.
+    pub fn close(self) -> Result<(), Error> {
+        #[cfg(feature = "mpi")]
+        if let Some(mpi) = self.mpi {
+            mpi.close()?;
+            self.session.into_iter().for_each(Session::finalise);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn comm(&self) -> &dyn Communicator {
+        #[cfg(feature = "mpi")]
+        if let Some(mpi) = &self.mpi {
+            return mpi;
+        }
+        &self.alone
+    }
+
+    #[cfg_attr(not(feature = "output"), expect(dead_code))]
+    pub(crate) fn began(&self) -> Instant {
+        self.began.take().unwrap_or_else(Instant::now)
+    }
+}
+
+/// Where a rank stands among the others.
+#[derive(Clone, Copy)]
+pub(crate) struct Place<'a> {
+    /// All ranks; those that share a state are consecutive.
+    pub world: &'a dyn Communicator,
+    pub time: &'a dyn Communicator,
+    pub space: &'a dyn Communicator,
+    /// What the integrators get, with more than one rank in space.
+    pub shared: Option<Space>,
+    /// Whether each rank is a process of its own.
+    pub is_mpi: bool,
+    /// The ranks that share this machine's cores and memory.
+    #[cfg_attr(not(feature = "output"), expect(dead_code))]
+    pub on_node: usize,
+}
+
+/// Does `work` on so many threads, and gives their results in order.
+pub(crate) fn on_threads<T: Send>(
+    threads: usize,
+    work: impl Fn(Place) -> Result<T, Error> + Sync,
+) -> Result<Vec<T>, Error> {
+    let mut results = atmgrit_comm::threads(threads, |comm| {
+        work(Place {
+            world: comm,
+            time: comm,
+            space: &Alone::new(),
+            shared: None,
+            is_mpi: false,
+            on_node: threads,
+        })
+    })?;
+    // The rank that failed has the error with its type.
+    results.sort_by_key(|result| result.as_ref().is_err_and(Error::is_echo));
+    results.into_iter().collect()
+}
+
+/// Does `work` as this process's rank of `world`, split into time × space.
+#[cfg(feature = "mpi")]
+pub(crate) fn on_mpi<T>(
+    world: &Mpi,
+    space_ranks: usize,
+    work: impl FnOnce(Place) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let (on_node, split) = (world.ranks_on_node()?, world.split(space_ranks)?);
+    let (time, space) = (split.time(), split.space());
+    let shared = || Space::new(split.space_handle(), space.rank(), space.size());
+    let result = work(Place {
+        world,
+        time,
+        space,
+        shared: (space.size() > 1).then(shared),
+        is_mpi: true,
+        on_node,
+    });
+    split.close()?;
+    result
+}
