@@ -16,10 +16,8 @@ use crate::{Error, Summary, names};
 
 /// How long a resumed run waits for the lock: ranks outlive a killed `mpirun` by about a second.
 const RESUME_PATIENCE: Duration = Duration::from_secs(3);
-/// How long any other does, for a sign that the holder only clears a dead run's remains.
+/// How long any other does, for a run that is just ending.
 const PATIENCE: Duration = Duration::from_millis(500);
-/// How long a run waits for that clearing, since large files can be slow to remove.
-const CLEARING_PATIENCE: Duration = Duration::from_secs(60);
 const PROBE: &str = "probe";
 
 /// What to do about an earlier run's results and checkpoints.
@@ -205,17 +203,12 @@ fn lock(path: &Path, existing: Existing) -> Result<Lock, Error> {
         Existing::Resume => RESUME_PATIENCE,
         _ => PATIENCE,
     };
-    let mut since = start;
     loop {
         let lock = fs::create_dir_all(path).and_then(|()| Lock::try_new(path));
         if let Some(lock) = lock.map_err(unwritable(path))? {
-            // It is still there if the clearing was cut off.
-            let _ = fs::remove_file(path.join(names::CLEARING));
             return Ok(lock);
         }
-        if path.join(names::CLEARING).exists() && start.elapsed() < CLEARING_PATIENCE {
-            since = Instant::now();
-        } else if since.elapsed() > patience {
+        if start.elapsed() > patience {
             return Err(Error::InUse(path.into()));
         }
         std::thread::sleep(Duration::from_millis(20));

@@ -31,5 +31,3 @@ pub const STAGING: &str = ".atmgrit-staging";
 /// What [`STAGING`] is renamed to once it is complete.
 pub const READY: &str = ".atmgrit-ready";
 pub const LOCK: &str = ".atmgrit-lock";
-/// There while the lock is held only to clear a dead run's remains.
-pub const CLEARING: &str = ".atmgrit-clearing";

@@ -1,4 +1,5 @@
-//! Each failure ends every rank within ten seconds, with one message, and leaves nothing behind.
+//! Each failure ends every rank within ten seconds, with one message, and leaves nothing that
+//! could be taken for a result.
 
 use std::fs;
 use std::os::unix::fs::symlink;
@@ -80,6 +81,19 @@ impl Trial {
         }
     }
 
+    /// What a rank was writing when it died may stay until the next run in the folder.
+    #[track_caller]
+    fn assert_next_run_clears_the_remains(&self) {
+        let out = self.sandbox.path("out");
+        let remains = [out.join(".atmgrit-staging"), out.join("checkpoints")];
+        self.assert_nothing_is_left_but(&remains);
+        let mut next = self.sandbox.run("run.toml", self.ranks, "out", &[]);
+        start(next.arg("--force")).wait(LIMIT).expect(0);
+        assert!(!remains[0].exists());
+        let is_whole = |checkpoint: &PathBuf| checkpoint.join("manifest.json").exists();
+        assert!(entries(&remains[1]).iter().all(is_whole));
+    }
+
     /// Checks all that a failure promises.
     #[track_caller]
     fn fails(&self, run: Running, code: i32, parts: &[&str]) -> Ended {
@@ -87,19 +101,20 @@ impl Trial {
         let messages = ended.stderr.matches("error: ").count();
         assert_eq!(messages, 1, "{:?}:\n{}", self.ranks, ended.stderr);
         assert!(!ended.stdout.contains("Converged"), "{}", ended.stdout);
-        self.assert_nothing_is_left();
+        self.assert_nothing_is_left_but(&[]);
         ended
     }
 
     #[track_caller]
-    fn assert_nothing_is_left(&self) {
+    fn assert_nothing_is_left_but(&self, remains: &[PathBuf]) {
         let home = self.sandbox.path("").canonicalize().unwrap();
         let left = || {
             let mut left = entries(Path::new("/proc"));
             left.retain(|process| process.join("cwd").read_link().is_ok_and(|cwd| cwd == home));
             left.extend(entries(&home.join("tmp")));
-            left.extend(entries(&home.join("out")));
-            left.extend(entries(&home.join("out/checkpoints")));
+            left.extend(entries(&self.sandbox.path("out")));
+            left.extend(entries(&self.sandbox.path("out/checkpoints")));
+            left.retain(|path| !remains.iter().any(|allowed| path.starts_with(allowed)));
             // Whole checkpoints are there to be resumed.
             left.retain(|path| {
                 !path.ends_with("checkpoints") && !path.join("manifest.json").exists()
@@ -179,7 +194,7 @@ fn crashes_of_all_ranks_give_one_message() {
 }
 
 #[test]
-fn a_crash_while_states_are_written_leaves_no_part_of_them() {
+fn a_crash_while_states_are_written_leaves_no_results() {
     on_each_communicator(|trial| {
         // So many states that some are on the disk before the last steps are repeated.
         let settings = [
@@ -189,18 +204,20 @@ fn a_crash_while_states_are_written_leaves_no_part_of_them() {
             "problem.from=3.9999",
         ];
         let run = trial.start("crash-in-output", &settings);
-        trial.fails(run, 1, &["level 0", "SIGABRT"]);
+        run.wait(LIMIT).expect(1).saying(&["level 0", "SIGABRT"]);
+        trial.assert_next_run_clears_the_remains();
     });
 }
 
 #[test]
-fn a_crash_while_a_checkpoint_is_written_leaves_no_part_of_it() {
+fn a_crash_while_a_checkpoint_is_written_leaves_it_to_the_next_run() {
     on_each_communicator(|trial| {
         let run = trial.start("hold", &ONE_STEP);
         let holder = trial.holder();
         trial.start_writing();
         kill_process(holder, Signal::ABORT).unwrap();
-        trial.fails(run, 1, &["SIGABRT"]);
+        run.wait(LIMIT).expect(1).saying(&["SIGABRT"]);
+        trial.assert_next_run_clears_the_remains();
     });
 }
 
@@ -227,7 +244,7 @@ fn a_killed_rank_takes_the_others_along() {
             #[cfg(feature = "mpi")]
             Ranks::Mpi(_) => drop(ended.expect(128 + 9).saying(&["rank 2", "signal 9"])),
         }
-        trial.assert_nothing_is_left();
+        trial.assert_next_run_clears_the_remains();
     });
 }
 

@@ -184,18 +184,3 @@ fn remains_are_cleared_unless_a_live_run_holds_the_folder() {
     assert_eq!(listing(out.path()), before);
     assert_eq!(saved_value(out.path()), (2, 2.0));
 }
-
-#[test]
-fn a_run_waits_for_slow_clearing() {
-    let out = tempfile::tempdir().unwrap();
-    fs::create_dir(out.path().join(".atmgrit-staging")).unwrap();
-    std::thread::scope(|scope| {
-        let mut next = None;
-        clear_remains(out.path(), |_| {
-            next = Some(scope.spawn(|| claim(out.path(), Refuse)));
-            std::thread::sleep(std::time::Duration::from_secs(1));
-        });
-        next.unwrap().join().unwrap().unwrap();
-    });
-    assert_eq!(listing(out.path()), [""; 0]);
-}

@@ -70,8 +70,8 @@ fn is_writing_results(out: &Path) -> bool {
     out.join(".atmgrit-staging/solution.npy").exists() || out.join(".atmgrit-ready").exists()
 }
 
-/// Kills the process and its children, and returns what `look` sees at that moment. On threads the
-/// child is the run's sweeper, so nothing is tidied, as when a node is lost. On MPI they are the ranks.
+/// Kills the process and its children, which on MPI are the ranks, and returns what `look` sees at
+/// that moment.
 fn kill<T>(child: &mut Child, look: impl FnOnce() -> T) -> T {
     let tasks = entries(Path::new(&format!("/proc/{}/task", child.id())));
     let lists = tasks.flat_map(|task| fs::read_to_string(task.join("children")));
