@@ -44,6 +44,9 @@ pub struct Mpi {
     aside: RefCell<Option<Box<Mpi>>>,
 }
 
+// Callers may move it into `catch_unwind`. The engine that it shares runs none of their code.
+impl std::panic::UnwindSafe for Mpi {}
+
 impl Mpi {
     /// The ranks of the caller's own communicator. All of them must call this.
     pub fn duplicate(comm: &(impl MpiCommunicator + ?Sized)) -> Result<Self, Error> {
