@@ -4,8 +4,8 @@
     ci/circles.py [FOLDER...]   the crates under these folders; all by default
 
 Every path in the code counts as an import of the module that defines the item, however
-many re-exports lie between. Modules are compared with their siblings, each together with
-its submodules. So a submodule may use the module that it is a part of, and the reverse.
+many re-exports lie between. Modules are compared with their siblings, each together
+with its submodules. So a submodule may use the module that holds it, and the reverse.
 """
 
 import os

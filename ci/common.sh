@@ -1,0 +1,49 @@
+# What the scripts here share. They source it from the top of the checkout.
+
+export CARGO_INCREMENTAL="${CARGO_INCREMENTAL:-0}"
+target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
+# For tools that outlast a checkout. It may be deleted at any time.
+cache="${XDG_CACHE_HOME:-$HOME/.cache}/atmgrit"
+
+# step COMMAND...: runs it under a heading with the time so far.
+step() {
+    echo "== [$((SECONDS / 60))m$((SECONDS % 60))s] $*"
+    "$@"
+}
+
+passed() {
+    echo "== [$((SECONDS / 60))m$((SECONDS % 60))s] $0 passed"
+}
+
+# debian_packages NAME...: installs those that are missing.
+debian_packages() {
+    if ! command -v dpkg-query >/dev/null; then
+        echo "$0: this is not Debian. Install the equivalents of: $*" >&2
+        return
+    fi
+    local package missing=()
+    for package in "$@"; do
+        [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
+    done
+    [ ${#missing[@]} -gt 0 ] || return 0
+    local as_root=(env DEBIAN_FRONTEND=noninteractive) patient=(-o Acquire::Retries=3 -o DPkg::Lock::Timeout=120)
+    [ "$(id -u)" = 0 ] || as_root=(sudo "${as_root[@]}")
+    echo "Installing ${missing[*]}"
+    "${as_root[@]}" apt-get "${patient[@]}" update -qq
+    "${as_root[@]}" apt-get "${patient[@]}" install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# conda_packages FOLDER SPECIFICATION...: installs them there from conda-forge, unless that was done.
+conda_packages() {
+    local folder=$1
+    shift
+    [ "$(cat "$folder/installed" 2>/dev/null)" != "$*" ] || return 0
+    if ! command -v micromamba >/dev/null; then
+        echo "$0 needs micromamba, to install from conda-forge: $*" >&2
+        echo "Put micromamba on the PATH and run it again. ci/test does not need it." >&2
+        exit 1
+    fi
+    rm -rf "$folder"
+    micromamba create --yes --quiet --prefix "$folder" --override-channels --channel conda-forge "$@"
+    echo "$*" >"$folder/installed"
+}
