@@ -100,6 +100,18 @@ typedef struct atmgrit_setup {
   size_t space_rank;
   // Their communicator as a Fortran handle: `MPI_Comm_f2c` converts it.
   int32_t space_communicator;
+  // The number of steps on level 0, or 0 if the host does not say. An older host lacks this
+  // field and those after it: see `struct_size`.
+  size_t time_steps;
+  // The first time of level 0.
+  double time_start;
+  // Its last time.
+  double time_stop;
+  // Its `time_steps + 1` times, or NULL if the steps are equal.
+  const double *times;
+  // A refusal that names two times which differ only by rounding, or NULL if there are none.
+  // See `atmgrit_require_distinct_times`.
+  const char *near_equal_times;
 } atmgrit_setup;
 
 // The arguments of one step.
@@ -110,7 +122,7 @@ typedef struct atmgrit_step {
   const struct atmgrit_host *host;
   // The time of the state that the step starts from.
   double start;
-  // The time of the state that it makes.
+  // The time of the state that it makes. Unlike `start + dt`, it is exactly the grid's.
   double stop;
   // Its length. Unlike `stop - start`, it has the same bits in each step of a uniform grid.
   double dt;
@@ -370,6 +382,15 @@ static inline const atmgrit_value *atmgrit_get(const atmgrit_setup *setup, const
   for (size_t i = 0; i < setup->value_count; i++)
     if (strcmp(setup->values[i].name, name) == 0) return &setup->values[i];
   return NULL;
+}
+
+// Refuses a grid in which two times differ only by rounding. Call it in `create`, and return what
+// is not ATMGRIT_OK, if the step divides a difference of states by dt, as a multistep method does.
+static inline atmgrit_status atmgrit_require_distinct_times(const atmgrit_setup *setup) {
+  if (setup->struct_size < offsetof(atmgrit_setup, near_equal_times) + sizeof(const char *) ||
+      !setup->near_equal_times)
+    return ATMGRIT_OK;
+  return setup->host->fail(ATMGRIT_INVALID, "[time]", setup->near_equal_times);
 }
 
 #ifdef __cplusplus

@@ -130,6 +130,18 @@ pub struct atmgrit_setup {
     pub space_rank: usize,
     /// Their communicator as a Fortran handle: `MPI_Comm_f2c` converts it.
     pub space_communicator: i32,
+    /// The number of steps on level 0, or 0 if the host does not say. An older host lacks this
+    /// field and those after it: see `struct_size`.
+    pub time_steps: usize,
+    /// The first time of level 0.
+    pub time_start: f64,
+    /// Its last time.
+    pub time_stop: f64,
+    /// Its `time_steps + 1` times, or NULL if the steps are equal.
+    pub times: *const f64,
+    /// A refusal that names two times which differ only by rounding, or NULL if there are none.
+    /// See `atmgrit_require_distinct_times`.
+    pub near_equal_times: *const c_char,
 }
 
 /// The arguments of one step.
@@ -142,7 +154,7 @@ pub struct atmgrit_step {
     pub host: *const atmgrit_host,
     /// The time of the state that the step starts from.
     pub start: f64,
-    /// The time of the state that it makes.
+    /// The time of the state that it makes. Unlike `start + dt`, it is exactly the grid's.
     pub stop: f64,
     /// Its length. Unlike `stop - start`, it has the same bits in each step of a uniform grid.
     pub dt: f64,

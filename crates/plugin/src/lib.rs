@@ -53,7 +53,7 @@ pub mod sources;
 
 pub use atmgrit_problem::{
     Error, ErrorKind, Integrator, Key, Kind, Layout, Problem, Setup, Space, Step, Steps,
-    ThreadSafety, Value, Values,
+    ThreadSafety, Times, Value, Values,
 };
 #[doc(hidden)]
 pub use export::Entry;

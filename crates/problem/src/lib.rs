@@ -39,6 +39,7 @@ mod problem;
 #[doc(hidden)]
 pub mod sources;
 mod step;
+mod times;
 
 pub use error::{Error, ErrorKind};
 pub use fields::Fields;
@@ -46,3 +47,4 @@ pub use integrator::{Integrator, Layout, ThreadSafety};
 pub use keys::{Key, Kind, Value, Values};
 pub use problem::{Problem, Setup, Space};
 pub use step::{Step, Steps};
+pub use times::Times;

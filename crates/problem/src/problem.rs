@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::{Error, Integrator, Key, Values};
+use crate::{Error, Integrator, Key, Times, Values};
 
 /// An [`Integrator`] with a name and keys: what a plugin holds.
 pub trait Problem: Integrator + Sized + 'static {
@@ -40,6 +40,8 @@ pub struct Setup {
     pub folder: PathBuf,
     /// The ranks that share each state, if there is more than one.
     pub space: Option<Space>,
+    /// The times of level 0, if the host gives them, as every run file does.
+    pub times: Option<Times>,
 }
 
 impl Setup {
@@ -48,6 +50,18 @@ impl Setup {
         Self {
             values,
             ..Self::default()
+        }
+    }
+
+    /// Refuses a grid in which two times differ only by rounding. Call it in `create` if the step
+    /// divides a difference of states by `dt`, as a multistep method does.
+    pub fn require_distinct_times(&self) -> Result<(), Error> {
+        match self.times.as_ref().and_then(Times::near_equal) {
+            None => Ok(()),
+            Some(pair) => Err(Error::invalid(
+                Times::KEY,
+                format!("{pair} This problem cannot make a step of that length."),
+            )),
         }
     }
 }

@@ -9,4 +9,5 @@ pub const FILES: &[(&str, &str)] = &[
     ("problem.rs", include_str!("problem.rs")),
     ("sources.rs", include_str!("sources.rs")),
     ("step.rs", include_str!("step.rs")),
+    ("times.rs", include_str!("times.rs")),
 ];

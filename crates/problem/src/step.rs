@@ -11,7 +11,8 @@ fn never() -> bool {
 pub struct Step<'a> {
     /// The time of the state that the step starts from.
     pub start: f64,
-    /// The time of the state that the step makes.
+    /// The time of the state that the step makes, exactly as the grid has it. Use this, not
+    /// `start + dt`, which rounding can put on the other side of a switch or a table's end.
     pub stop: f64,
     /// The step's length. Use this, not `stop - start`: on a uniform grid it has the same bits in
     /// every step, so a cached factorisation hits.

@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, shown};
+use crate::overrides::bare_list;
 use crate::spelling::{choose, fold, number};
 use crate::tree::{Data, Node, dotted};
 use crate::vocabulary;
@@ -93,15 +94,16 @@ impl<'a> Field<'a> {
     }
 
     pub(crate) fn is_list(&self) -> bool {
-        matches!(self.node.data, Data::List(_))
+        matches!(self.node.data, Data::List(_)) || bare_list(self.node).is_some()
     }
 
     /// Reads each entry of a list. A lone value is a list of one.
     pub(crate) fn list<T>(
         &self,
-        mut read: impl FnMut(&Field<'a>) -> Result<T, Error>,
+        mut read: impl FnMut(&Field) -> Result<T, Error>,
     ) -> Result<Vec<T>, Error> {
-        let Data::List(items) = &self.node.data else {
+        let bare = bare_list(self.node);
+        let Data::List(items) = &bare.as_ref().unwrap_or(self.node).data else {
             return Ok(vec![read(self)?]);
         };
         let field = |(index, node)| Field {

@@ -68,6 +68,24 @@ fn parse_value(text: &str, origin: &Origin) -> Node {
     node
 }
 
+/// The list that `--set key=a,b` means where the key takes one. A text in quotes stays whole.
+pub(crate) fn bare_list(node: &Node) -> Option<Node> {
+    let (Origin::Set(argument), Data::Text(text)) = (&node.origin, &node.data) else {
+        return None;
+    };
+    if !text.contains(',') || argument.split_once('=')?.1.trim() != text {
+        return None;
+    }
+    let bracketed = text.starts_with('[') && text.ends_with(']');
+    let list = parse_value(&format!("[{text}]"), &node.origin);
+    if matches!(list.data, Data::List(_)) {
+        return Some(list);
+    }
+    let items = text.split_terminator(',');
+    let items = items.map(|item| parse_value(item.trim(), &node.origin));
+    (!bracketed).then(|| Node::new(Data::List(items.collect()), node.origin.clone()))
+}
+
 /// Removes the keys that say the same thing as `key` in another way.
 fn make_way(root: &mut Node, key: &[&str]) {
     match key {

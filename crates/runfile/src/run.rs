@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use atmgrit_cycles::{Block, Method, Saved, Stop};
 use atmgrit_grid::Hierarchy;
-use atmgrit_problem::{Setup, Values};
+use atmgrit_problem::{Setup, Times, Values};
 
 use crate::error::{Error, Origin};
 use crate::output::{MOST_SECONDS, Output, USUAL_SECONDS};
@@ -87,7 +87,17 @@ impl Run {
         let mut setup = Setup::new(self.values[level].clone());
         setup.level = level;
         setup.folder = self.folder.clone();
+        setup.times = Some(self.times());
         setup
+    }
+
+    /// The times of level 0, as a plugin gets them.
+    pub fn times(&self) -> Times {
+        let grid = self.hierarchy.times();
+        match grid.list() {
+            Some(times) => Times::listed(times),
+            None => Times::uniform(grid.time(0), grid.time(grid.steps()), grid.steps()),
+        }
     }
 
     /// The time grid and its levels.
@@ -165,6 +175,9 @@ impl Run {
     /// Places the plugin's refusal on `level`: at that level's own key if it has one, else at the
     /// key in `[problem]`.
     pub fn refused_by_plugin(&self, level: usize, error: &atmgrit_problem::Error) -> Error {
+        if error.key() == Some(Times::KEY) {
+            return self.refuse("time", error.message());
+        }
         let suffix = error.key().map(|key| format!(".{key}")).unwrap_or_default();
         let own = format!("level.{level}.problem{suffix}");
         match (self.places.locate(&own), level) {

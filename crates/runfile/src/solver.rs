@@ -70,7 +70,7 @@ pub(crate) fn method(solver: &Field) -> Result<Method, Error> {
             }
             "cycle" => method.cycle = field.one_of(&CYCLES)?,
             "cf_sweeps" => method.cf_sweeps = per_level(&field, |field| field.count(0))?,
-            "weight" => method.weight = per_level(&field, Field::float)?,
+            "weight" => method.weight = per_level(&field, |field| field.float())?,
             "initial_guess" => method.initial_guess = field.one_of(&GUESSES)?,
             "seed" => method.seed = field.count(0)? as u64,
             "stop" => method.stop = stop(solver, &field)?,
@@ -97,9 +97,9 @@ fn count_or(field: &Field, word: &str, least: usize) -> Result<Option<usize>, Er
     }
 }
 
-fn per_level<'a, T>(
-    field: &Field<'a>,
-    read: impl Fn(&Field<'a>) -> Result<T, Error>,
+fn per_level<T>(
+    field: &Field,
+    read: impl Fn(&Field) -> Result<T, Error>,
 ) -> Result<PerLevel<T>, Error> {
     match field.is_list() {
         true => field.list(read).map(PerLevel::Each),

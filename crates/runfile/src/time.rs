@@ -26,7 +26,7 @@ pub(crate) fn grid(time: &Field, folder: &Path) -> Result<TimeGrid, Error> {
     let times = match name {
         "points" => return uniform(time, &field, field.count(2)? - 1),
         "steps" => return uniform(time, &field, field.count(1)?),
-        "values" => field.list(Field::float)?,
+        "values" => field.list(|time| time.float())?,
         _ => read_file(time, &field, folder)?,
     };
     if times.len() > LISTED_TIMES {
@@ -56,9 +56,22 @@ fn uniform(time: &Field, count: &Field, steps: usize) -> Result<TimeGrid, Error>
     let stop = time.get("stop");
     let stop = stop.ok_or_else(|| time.missing("stop", "Give the last time."))?;
     TimeGrid::uniform(start, stop.float()?, steps).map_err(|error| match error {
+        GridError::NotForward { start, stop: end } if end < start => {
+            stop.refuse(format!("{error}. {}", backwards(start, end)))
+        }
         GridError::NotForward { .. } => stop.refuse(error),
         _ => count.refuse(error),
     })
+}
+
+/// How to go from `start` back to `stop`.
+fn backwards(start: f64, stop: f64) -> String {
+    // Subtracted, so that 0 gets no sign.
+    let (start, stop) = (0.0 - start, 0.0 - stop);
+    format!(
+        "To integrate u' = f(t, u) backwards, step v(s) = u(-s), for which v' = -f(-s, v), from \
+         start = {start:?} to stop = {stop:?}."
+    )
 }
 
 fn read_file(time: &Field, file: &Field, folder: &Path) -> Result<Vec<f64>, Error> {

@@ -19,6 +19,7 @@ contains
     character(:), allocatable :: word, mesh
     logical :: flag
     integer :: rows
+    call setup%require_distinct_times()
     call setup%get("rows", rows)
     call setup%get("word", word)
     call setup%get("mesh", mesh)

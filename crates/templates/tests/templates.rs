@@ -94,6 +94,9 @@ fn the_fortran_module_carries_keys_shape_observables_transfers_and_failures() {
     setup.values.set("mesh", Value::Path("a.msh".into()));
     let huge = Setup::new(setup.values.clone().with("rows", Value::Integer(1 << 40)));
     assert_eq!(refusal(&huge), Error::invalid("rows", "is too large"));
+    let mut merged = setup.clone();
+    merged.times = Some(atmgrit_plugin::Times::listed([0.0, 0.3, 0.1 + 0.2]));
+    assert_eq!(Err(refusal(&merged)), merged.require_distinct_times());
 
     setup.level = 2;
     let mut it = factory.create(&setup).unwrap();

@@ -41,6 +41,8 @@ struct Stretch<'a> {
 
 impl Driver {
     pub fn new(model: Model, setup: &Setup) -> Result<Self, Error> {
+        // GetDP adds the step to the time, and divides differences of states by it.
+        setup.require_distinct_times()?;
         let linear_solver = setup.values.text("linear_solver")?;
         Ok(Self {
             linear_solver: (linear_solver != "default").then(|| linear_solver.into()),

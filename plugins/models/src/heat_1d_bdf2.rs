@@ -53,6 +53,8 @@ impl Problem for Heat1dBdf2 {
     }
 
     fn create(setup: &Setup) -> Result<Self, Error> {
+        // The quotient of such a step is rounding noise, which the next step would build on.
+        setup.require_distinct_times()?;
         Heat1d::create(setup).map(Self)
     }
 }

@@ -17,6 +17,7 @@ its arguments alone, since steps are repeated and come in any order.
 from __future__ import annotations
 
 import difflib
+import inspect
 import io
 import os
 import signal
@@ -33,7 +34,8 @@ import numpy.typing as npt
 __all__ = ["Array", "Host", "StepFailed", "connect"]
 
 Array = npt.NDArray[np.float64]
-_Step = Callable[[Array, float, float], npt.ArrayLike]
+_Step = Callable[..., npt.ArrayLike]
+_StepTo = Callable[[Array, float, float, float], npt.ArrayLike]
 _Observable = Callable[[Array, Array, float], float]
 _Transfer = Callable[[Array], npt.ArrayLike]
 
@@ -79,6 +81,9 @@ class _Fields:
         self._offset += length
         return self._data[self._offset - length : self._offset].decode()
 
+    def has_more(self) -> bool:
+        return self._offset < len(self._data)
+
     def value(self) -> object:
         kind = self.count()
         if kind == _TEXT:
@@ -116,6 +121,23 @@ def _state(result: npt.ArrayLike, shape: tuple[int, ...] | None, origin: str) ->
     if shape is not None and state.shape != shape:
         raise _Misuse(f"{origin} must have the shape {shape}, not {state.shape}")
     return state
+
+
+def _with_stop(step: _Step) -> _StepTo:
+    """Passes the end time on to a step that has a parameter named `stop`."""
+    try:
+        parameters = dict(inspect.signature(step).parameters)
+    except (TypeError, ValueError):  # Compiled functions may have no signature.
+        parameters = {}
+    if "stop" not in parameters:
+        return lambda u, t, dt, stop: step(u, t, dt)
+    if list(parameters)[2:] == ["stop"]:
+        return lambda u, t, dt, stop: step(u, t, stop)
+    if list(parameters)[2:4] == ["stop", "dt"]:
+        return lambda u, t, dt, stop: step(u, t, stop, dt=dt)
+    if parameters["stop"].kind is inspect.Parameter.POSITIONAL_ONLY:
+        return step
+    return lambda u, t, dt, stop: step(u, t, dt, stop=stop)
 
 
 class _Pipes:
@@ -166,7 +188,7 @@ class _Server:
         transfers: Mapping[int, _Transfer | None],
     ) -> None:
         self._initial = initial
-        self._step = step
+        self._step = _with_stop(step)
         self._observables = observables
         self._transfers = transfers
         self.step_index = 0
@@ -198,7 +220,8 @@ class _Server:
             self.step_index = i
             # The step may overwrite its argument.
             before = u.copy() if observing else u
-            u = _state(self._step(u, times[i], dt), before.shape, "the step's result")
+            result = self._step(u, times[i], dt, times[i + 1])
+            u = _state(result, before.shape, "the step's result")
             if observing:
                 rows.append(self._observe(u, (u - before) / dt, times[i + 1]))
         return b"".join([u.data, *rows])
@@ -236,7 +259,9 @@ class Host:
 
         Args:
             initial: The initial value, which gives every state its shape.
-            step: `step(u, t, dt)` returns the state at `t + dt`. It may change `u`.
+            step: `step(u, t, dt)` returns the state a step of length `dt` after `t`,
+                and may change `u`. `step(u, t, dt, stop)` also gets the time of that
+                state, which unlike `t + dt` is exactly the grid's.
             observables: By name, functions `f(u, slope, t)` of the state after a
                 step. `slope` is that step's difference quotient, and 0 at the start.
             restrict: Takes a state to the next level's grid, if that has another shape.
@@ -321,12 +346,17 @@ def _outlast_sigterm() -> None:
     os.register_at_fork(after_in_child=restore)
 
 
-def connect(defaults: Mapping[str, object] | None = None) -> Host:
+def connect(
+    defaults: Mapping[str, object] | None = None, *, distinct_times: bool = False
+) -> Host:
     """Connects to the atmgrit that started this script.
 
     Args:
         defaults: The script's parameters with their defaults. The run file may then
             set only these, each to a value of its default's type.
+        distinct_times: Refuses a grid in which two times differ only by rounding. Set
+            it if the step divides a difference of states by `dt`, as a multistep
+            method does.
     """
     pipes = _Pipes()
     _outlast_sigterm()
@@ -343,6 +373,8 @@ def connect(defaults: Mapping[str, object] | None = None) -> Host:
         )
     level = fields.count()
     given = {fields.text(): fields.value() for _ in range(fields.count())}
+    if distinct_times and fields.has_more():
+        pipes.give_up(_INVALID, fields.text())
     if defaults is not None:
         try:
             checked = {name: _checked(name, given[name], defaults) for name in given}

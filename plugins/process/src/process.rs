@@ -30,6 +30,8 @@ struct Launch {
     limit_per_step: Duration,
     level: usize,
     parameters: Vec<(String, Value)>,
+    /// For a program that needs distinct times to send back.
+    near_equal_times: Option<Error>,
 }
 
 impl Launch {
@@ -67,6 +69,7 @@ impl Launch {
             limit_per_step: Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX),
             level: setup.level,
             parameters: values.table("parameters")?.to_vec(),
+            near_equal_times: setup.require_distinct_times().err(),
         })
     }
 
@@ -74,9 +77,13 @@ impl Launch {
         let setup = Request::Setup {
             level: self.level,
             parameters: &self.parameters,
+            near_equal_times: self.near_equal_times.as_ref().map(Error::message),
         };
         let limit = self.limit_per_step;
-        Connection::open(&self.program, &self.name, limit, setup, cancelled)
+        Connection::open(&self.program, &self.name, limit, setup, cancelled).map_err(|error| {
+            let refusal = self.near_equal_times.clone();
+            (refusal.filter(|refusal| refusal.message() == error.message())).unwrap_or(error)
+        })
     }
 }
 

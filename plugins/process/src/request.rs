@@ -10,6 +10,8 @@ pub(crate) enum Request<'a> {
     Setup {
         level: usize,
         parameters: &'a [(String, Value)],
+        /// The refusal of two times that differ only by rounding, if the grid has any.
+        near_equal_times: Option<&'a str>,
     },
     Initial {
         time: f64,
@@ -49,10 +51,17 @@ impl Request<'_> {
         bytes.resize(HEADER_BYTES, 0);
         let mut fields = Fields(bytes);
         let kind = match *self {
-            Self::Setup { level, parameters } => {
+            Self::Setup {
+                level,
+                parameters,
+                near_equal_times,
+            } => {
                 fields.counts(&[VERSION as usize, level, parameters.len()]);
                 for (name, value) in parameters {
                     fields.text(name).value(name, value)?;
+                }
+                if let Some(refusal) = near_equal_times {
+                    fields.text(refusal);
                 }
                 1
             }
@@ -157,6 +166,7 @@ mod tests {
         let setup = Request::Setup {
             level: 2,
             parameters: &[("velocity".into(), Value::Float(0.5))],
+            near_equal_times: None,
         };
         let name = u64::from_ne_bytes(*b"velocity");
         assert_eq!(encode(setup), [1, 7, 56, 1, 2, 1, 8, name, 2, half]);

@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use std::sync::LazyLock;
 
 use atmgrit_child::{Program, Scratch, Watch};
-use atmgrit_problem::{Error, ErrorKind, Integrator, Problem, Setup, Step, Steps, Value, Values};
+use atmgrit_problem::{
+    Error, ErrorKind, Integrator, Problem, Setup, Step, Steps, Times, Value, Values,
+};
 use atmgrit_process::{PYTHON_HELPER, Process};
 
 /// The system's Python has NumPy from `ci/setup`, but need not be the first on PATH.
@@ -274,4 +276,44 @@ fn a_program_that_writes_nonsense_is_refused() {
                 time.sleep(60)";
     let error = Script::new(text).start().unwrap_err();
     assert_says(&error, ErrorKind::Fatal, &["does not follow the protocol"]);
+}
+
+#[test]
+fn a_step_with_a_parameter_named_stop_gets_the_grids_own_end_time() {
+    let (start, dt) = (599.0 * 0.1, 0.1);
+    assert!(start + dt > 60.0);
+    for parameters in [
+        "u, t, dt, stop",
+        "u, t, dt, stop, /",
+        "u, t, dt, rate=1, *, stop",
+        "u, t, stop, dt",
+        "u, t, stop",
+    ] {
+        let script = Script::new(&format!(
+            "import atmgrit\ndt = 0.1\ndef step({parameters}):\n    return [t, dt, stop]\n\
+             atmgrit.connect().serve([0, 0, 0], step)"
+        ));
+        let (mut step, mut to) = (Step::new(start, 60.0, dt), [0.0; 3]);
+        (script.start().unwrap())
+            .step(&mut step, &[0.0; 3], &mut to)
+            .unwrap();
+        assert_eq!(to, [start, dt, 60.0], "{parameters}");
+    }
+}
+
+#[test]
+fn only_a_script_that_asks_for_distinct_times_refuses_near_equal_ones() {
+    let start = |distinct: &str, times: [f64; 3]| {
+        let mut script = Script::new(&format!(
+            "import atmgrit\natmgrit.connect(distinct_times={distinct}).serve([0], max)"
+        ));
+        script.setup.times = Some(Times::listed(times));
+        script.start().map(drop)
+    };
+    let merged = [0.0, 0.3, 0.1 + 0.2];
+    assert_eq!(start("False", merged), Ok(()));
+    assert_eq!(start("True", [0.0, 0.3, 0.4]), Ok(()));
+    let error = start("True", merged).unwrap_err();
+    assert_eq!(error.key(), Some(Times::KEY));
+    assert_says(&error, ErrorKind::Invalid, &["0.3 and 0.30000000000000004"]);
 }

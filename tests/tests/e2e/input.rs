@@ -153,3 +153,19 @@ fn bad_input_exits_with_2_and_names_file_line_key_and_cause() {
         assert!(!sandbox.path("out/summary.json").exists());
     }
 }
+
+#[test]
+fn times_that_differ_by_rounding_are_refused_by_a_multistep_method() {
+    let sandbox = Sandbox::new();
+    let fine = (0..=20).map(|index| f64::from(index) / 20.0);
+    let mut merged: Vec<f64> = fine
+        .chain((0..=10).map(|index| f64::from(index) * 0.1))
+        .collect();
+    merged.sort_by(f64::total_cmp);
+    merged.dedup();
+    let text = format!("[problem]\nplugin = 'heat-1d-bdf2'\n[time]\nvalues = {merged:?}");
+    let file = sandbox.write("run.toml", text);
+    finish(&mut sandbox.run(&file, ONE, "out", &[]))
+        .expect(2)
+        .saying(&["line 3", "0.3 and 0.30000000000000004", "2 more pairs"]);
+}

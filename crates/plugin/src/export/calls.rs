@@ -10,7 +10,7 @@ use super::exported::{Exported, wanted};
 use super::guard::{guard, logging};
 use crate::abi::*;
 use crate::convert::{self, array, c_text};
-use crate::{Error, Problem, Setup, Space, Step};
+use crate::{Error, Problem, Setup, Space, Step, Times};
 
 pub(super) fn problem<P: Problem>() -> atmgrit_problem {
     atmgrit_problem {
@@ -27,8 +27,15 @@ pub(super) fn problem<P: Problem>() -> atmgrit_problem {
 }
 
 /// # Safety
-/// The setup's pointers are valid.
-unsafe fn read_setup(raw: &atmgrit_setup) -> Result<Setup, Error> {
+/// `given` holds as many bytes as its `struct_size` says, and its pointers are valid.
+unsafe fn read_setup(given: *const atmgrit_setup) -> Result<Setup, Error> {
+    // SAFETY: the caller's promise. What an older host lacks stays zero, which every field may be.
+    let raw = unsafe {
+        let mut raw: atmgrit_setup = std::mem::zeroed();
+        let size = given.cast::<usize>().read().min(size_of::<atmgrit_setup>());
+        std::ptr::copy_nonoverlapping(given.cast::<u8>(), (&raw mut raw).cast(), size);
+        raw
+    };
     let mut setup = Setup::default();
     setup.level = raw.level;
     setup.space = (raw.space_ranks > 0)
@@ -44,6 +51,10 @@ unsafe fn read_setup(raw: &atmgrit_setup) -> Result<Setup, Error> {
         let arguments = array(raw.arguments, raw.argument_count);
         setup.arguments = arguments.iter().map(|&text| convert::text(text)).collect();
         setup.folder = convert::path(raw.folder);
+        setup.times = (raw.time_steps > 0).then(|| match array(raw.times, raw.time_steps + 1) {
+            [] => Times::uniform(raw.time_start, raw.time_stop, raw.time_steps),
+            listed => Times::listed(listed),
+        });
     }
     Ok(setup)
 }
@@ -55,7 +66,7 @@ unsafe extern "C" fn create<P: Problem>(
     guard(|| {
         super::refresh_filter();
         // SAFETY: see the module.
-        let setup = unsafe { read_setup(&*setup) }?;
+        let setup = unsafe { read_setup(setup) }?;
         let exported = Box::new(Exported::new(P::create(&setup)?)?);
         tracing::debug!(
             problem = P::NAME,

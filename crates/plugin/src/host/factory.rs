@@ -10,7 +10,7 @@ use super::services::{HOST, outcome};
 use super::{Instance, fold, repeated};
 use crate::abi::*;
 use crate::convert::{self, Arena, array, text, texts};
-use crate::{Error, ErrorKind, Key, Kind, Setup, Value};
+use crate::{Error, ErrorKind, Key, Kind, Setup, Times, Value};
 
 /// One problem of a plugin: it makes the instances. Clone it freely and share it among threads.
 #[derive(Clone, Debug)]
@@ -158,6 +158,7 @@ impl Factory {
         let values = setup.values.iter().chain(defaults);
         let values = values.map(|(name, value)| arena.value(name, value));
         let values: Vec<_> = values.collect::<Result<_, _>>()?;
+        let times = setup.times.as_ref();
         let raw = atmgrit_setup {
             struct_size: size_of::<atmgrit_setup>(),
             host: &HOST,
@@ -170,6 +171,14 @@ impl Factory {
             space_ranks: setup.space.map_or(0, |space| space.ranks),
             space_rank: setup.space.map_or(0, |space| space.rank),
             space_communicator: setup.space.map_or(0, |space| space.communicator),
+            time_steps: times.map_or(0, Times::steps),
+            time_start: times.map_or(0.0, Times::start),
+            time_stop: times.map_or(0.0, Times::stop),
+            times: (times.and_then(Times::list)).map_or(std::ptr::null(), <[f64]>::as_ptr),
+            near_equal_times: match setup.require_distinct_times() {
+                Ok(()) => std::ptr::null(),
+                Err(refusal) => arena.text(Times::KEY, refusal.message())?,
+            },
         };
         let mut pointer = std::ptr::null_mut();
         self.0.used.store(true, SeqCst);

@@ -1,8 +1,7 @@
 //! The rows and cells of a time file, and what a cell looks like.
 
+use super::quotes::{self, MARKS};
 use crate::spelling::{fold, number};
-
-const MARKS: [char; 4] = [',', ';', '\t', '|'];
 
 /// What parts the cells of a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,38 +12,43 @@ pub(super) enum Separator {
     None,
 }
 
-/// A line that is not blank.
+/// A row that is not blank: one line, unless a quoted cell holds more.
 #[derive(Clone, Copy)]
 pub(super) struct Row<'a> {
     pub line: usize,
     /// Without the sign that opens a comment line, and without a comment at the end.
     pub text: &'a str,
+    /// With both.
+    pub whole: &'a str,
     pub comment: bool,
 }
 
 pub(super) fn rows(text: &str) -> impl Iterator<Item = Row<'_>> + Clone {
-    let row = |(text, line): (_, usize)| {
-        let trimmed = str::trim_start(text);
+    let row = |(whole, line): (_, usize)| {
+        let trimmed = str::trim_start(whole);
         let first = trimmed.split(MARKS).next().unwrap_or("");
         let comment = trimmed.starts_with(['#', '%']) && !is_missing(first.trim());
         let text = match comment {
             true => trimmed.trim_start_matches(['#', '%']),
-            false => without_comment(text),
+            false => without_comment(whole),
         };
         let filled = |letter: char| !letter.is_whitespace() && !",;|\"".contains(letter);
         (text.contains(filled)).then_some(Row {
             line,
             text,
+            whole,
             comment,
         })
     };
-    text.lines().zip(1..).filter_map(row)
+    quotes::rows(text, &MARKS).filter_map(row)
 }
 
 /// A comment follows a lone `#`, or a sign after a number. But `50%` and `50 %;` are percentages,
 /// and `#N/A` is a cell.
 fn without_comment(text: &str) -> &str {
-    let text = text.split_once(" # ").map_or(text, |(data, _)| data);
+    let is_quoted = |before: &str| before.matches('"').count() % 2 == 1;
+    let cut = text.split_once(" # ").filter(|(data, _)| !is_quoted(data));
+    let text = cut.map_or(text, |(data, _)| data);
     let opens_comment = |&(at, sign): &(usize, &str)| {
         let before = &text[..at];
         let mut words = before
@@ -52,12 +56,11 @@ fn without_comment(text: &str) -> &str {
             .flat_map(|cell| cell.split_whitespace().rev());
         let next_cell = text[at..].split(MARKS).next().unwrap_or("").trim();
         let is_unit = sign == "%" && (next_cell == "%" || !before.ends_with([' ', '\t']));
-        let is_quoted = before.matches('"').count() % 2 == 1;
         words.next().is_some_and(is_numeric)
             && !before.trim_end().ends_with(MARKS)
             && !is_unit
             && !is_missing(next_cell)
-            && !is_quoted
+            && !is_quoted(before)
     };
     // Only the first, so that a line full of signs takes no longer.
     let sign = text.match_indices(['#', '%']).next();
@@ -73,12 +76,7 @@ impl<'a> Row<'a> {
             Separator::Blanks => letter == ' ' || letter == '\t',
             Separator::None => false,
         };
-        let mut quoted = false;
-        let mut cells: Vec<&str> = (self.text)
-            .split(|letter| {
-                quoted ^= letter == '"';
-                !quoted && parts(letter)
-            })
+        let mut cells: Vec<&str> = quotes::split(self.text, parts)
             .map(|cell| cell.trim().trim_matches('"').trim())
             // Between blanks, the unit in `time (s)` is no column of its own.
             .filter(|cell| separator != Separator::Blanks || !(cell.is_empty() || is_unit(cell)))

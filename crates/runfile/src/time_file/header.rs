@@ -42,7 +42,19 @@ pub(super) fn find<'a>(
             || top
                 .last()
                 .is_some_and(|last| last.cells(separator).len() == cells.len());
-        if let Some(&index) = named.first().filter(|_| fits && !numeric) {
+        // Other columns may be headed by numbers, such as the places of probes.
+        let heads_numbers = |index: usize| {
+            let below = top
+                .iter()
+                .rfind(|last| !last.comment && last.line > row.line);
+            let below = below.map_or(Vec::new(), |last| last.cells(separator));
+            matches!(separator, Separator::Mark(_))
+                && !row.comment
+                && below.len() == cells.len()
+                && is_numeric(below[index])
+        };
+        let is_header = |&&index: &&usize| fits && (!numeric || heads_numbers(index));
+        if let Some(&index) = named.first().filter(is_header) {
             header = Some((*row, (named.len() == 1).then_some(index)));
         }
     }

@@ -5,6 +5,9 @@
 
 mod cells;
 mod header;
+mod quotes;
+mod regular;
+mod table;
 
 use std::sync::Arc;
 
@@ -13,6 +16,7 @@ use crate::limits::{HEADER_LINES, LISTED_TIMES};
 use crate::spelling::number;
 use cells::{Row, Separator, could_be_a_time, is_numeric, names_time, value};
 use header::Header;
+use table::Table;
 
 /// The key `time.column`.
 pub(crate) enum Column<'a> {
@@ -29,12 +33,27 @@ pub(crate) fn parse(name: &str, text: &str, column: &Column) -> Result<Vec<f64>,
         name: name.into(),
         column,
     };
+    if let Some(cells) = regular::cells(text, column).filter(|cells| cells.len() > 1) {
+        return file.numbers(cells.into_iter().map(Ok));
+    }
     let rows = cells::rows(text);
     let top: Vec<Row> = rows.clone().take(HEADER_LINES).collect();
-    let separator = separator(&top);
+    let suggested = separator(&top);
+    let table = Table::find(column, &top, suggested);
+    let separator = table.map_or(suggested, |table| table.separator);
     let header = header::find(column, &top, separator);
-    let below =
-        rows.filter(|row| !row.comment && header.is_none_or(|(line, _)| row.line > line.line));
+    let below = rows
+        .filter(|row| header.is_none_or(|(line, _)| row.line > line.line))
+        .map(|row| table.map_or(row, |table| table.uncut(row)));
+    if let Some(row) = table.and_then(|table| below.clone().find(|&row| table.is_ambiguous(row))) {
+        let cause = format!(
+            "`{}` is ambiguous: it could be a comment or hold a time. Put its first cell in \
+             quotes, or remove the row.",
+            shown(row.whole)
+        );
+        return Err(file.refuse(row.line, cause));
+    }
+    let below = below.filter(|row| !row.comment);
     let first = file.first_data(below.clone(), separator, header)?;
     let data = below.filter(|row| row.line >= first.line);
 

@@ -27,6 +27,37 @@ fn values_need_no_quotes_and_the_last_one_wins() {
 }
 
 #[test]
+fn commas_make_a_list_wherever_a_key_takes_one() {
+    let both = |key: &str, bare: &str, list: &str| {
+        [bare, list]
+            .map(|value| run(CLEAN, &["solver.coarsening=2,2", &format!("{key}={value}")]).unwrap())
+    };
+    for (key, bare, list) in [
+        ("solver.cf_sweeps", "0,1", "[0, 1]"),
+        ("solver.cf_sweeps", "2", "2"),
+        ("solver.weight", "1, .5", "[1.0, 0.5]"),
+        (
+            "problem.command",
+            "python3,a.py,1",
+            "['python3', 'a.py', '1']",
+        ),
+        ("problem.command", "'a,b','c'", "['a,b', 'c']"),
+        ("problem.command", "'a,b'", "['a,b']"),
+        ("problem.label", "a,b", "'a,b'"),
+    ] {
+        let [bare, list] = both(key, bare, list);
+        assert_eq!(bare.method(), list.method());
+        assert_eq!(bare.values(0), list.values(0));
+    }
+}
+
+#[test]
+fn a_stop_before_the_start_is_told_how_to_go_backwards() {
+    let error = run(CLEAN, &["time.start=2", "time.stop=0"]).unwrap_err();
+    assert_says(&error, &["backwards", "start = -2.0 to stop = 0.0"]);
+}
+
+#[test]
 fn a_time_grid_replaces_the_one_in_the_file() {
     let steps = |sets: &[&str]| run(CLEAN, sets).unwrap().hierarchy().times().steps();
     assert_eq!(steps(&["time.steps=80"]), 80);

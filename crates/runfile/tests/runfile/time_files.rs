@@ -45,6 +45,14 @@ fn every_layout_gives_the_same_times() {
         "time,T\n0,300\n0.25,310\n1.5,320",
         "T (K),Time_ms\n300,0\n310,0.25\n320,1.5",
         "STEP,T,U\n1,0,9\n2,0.25,7\n3,1.5,8",
+        "time,note\n0,start\n0.25,hold; wait\n1.5,end",
+        "time,note\n0,\"two\nlines\"\n0.25,hold\n1.5,end",
+        "time,note\n0,a; b\n0.25,c; d\n1.5,e|f\tg",
+        "time,note\n0,\"skip\n\n# to\n0.1,\"\"here\"\"\"\n0.25,\n1.5,",
+        "note,time\n5\" pipe,0\n\"open,0.25\nrun # 3,1.5",
+        "time,note\n0,\"\n0.25,\"\n1.5,same",
+        "run,time\nfirst,0\n#2,0.25\n3 % more,1.5",
+        "time,0.1,0.2\n0,7,7\n0.25,8,8\n1.5,9,9",
         "i|t\n1|0\n2|0.25\n3|1.5",
     ] {
         assert_eq!(
@@ -99,6 +107,8 @@ fn nothing_that_could_be_a_time_is_passed_over() {
         ("time;u\n0,5;1\n1.000;2", 2, "ambiguous"),
         ("time\n0.5\n1,000.5", 3, "2 cells"),
         ("time,u\n0,5,1\n1,5,2", 2, "3 cells"),
+        ("time,note\n0,\"a\nb\"\nx,c\n1,d", 4, "`x` is not"),
+        ("note,time\na,0\n# of turns,1\nb,2", 3, "could be a comment"),
         ("0\n1\n2 000", 3, "2 cells"),
     ] {
         let error = times(text.as_bytes(), "").expect_err(text);
@@ -113,7 +123,36 @@ fn nothing_that_could_be_a_time_is_passed_over() {
 }
 
 proptest! {
-    #![proptest_config(seeded(300))]
+    #![proptest_config(seeded(30000))]
+
+    #[test]
+    fn other_columns_may_hold_any_text(
+        notes in prop::collection::vec(["[a1 ,;|\t\n\"#%.é]{0,8}"; 2], 2..8),
+        mark in prop::sample::select(vec![',', ';', '\t', '|']),
+        numbered in any::<bool>(),
+    ) {
+        let is_ditto = |note: &String| {
+            note.starts_with('\n') && note.contains('1') && note.ends_with([',', ';', '|', '\t'])
+        };
+        if notes.iter().flatten().any(is_ditto) {
+            return Ok(());
+        }
+        // As a spreadsheet writes a cell, but for the first of a row that could be a comment.
+        let cell = |note: &str| {
+            let is_comment = note.trim_start().starts_with(['#', '%']);
+            match note.contains([mark, '\n', '"']) || is_comment {
+                true => format!("\"{}\"", note.replace('"', "\"\"")),
+                false => note.into(),
+            }
+        };
+        let expected: Vec<f64> = (0..notes.len()).map(|row| row as f64 / 4.0).collect();
+        let mut text = format!("before{mark}time{mark}after\n");
+        for ([before, after], time) in notes.iter().zip(&expected) {
+            text += &format!("{}{mark}{time}{mark}{}\n", cell(before), cell(after));
+        }
+        let read = times(text.as_bytes(), if numbered { "column = 2" } else { "" });
+        prop_assert_eq!(read, Ok(expected), "{:?}", text);
+    }
 
     #[test]
     fn saved_times_come_back_with_the_same_bits(

@@ -38,6 +38,14 @@ module atmgrit
     integer(c_size_t) :: level
     type(c_ptr) :: values
     integer(c_size_t) :: value_count
+    type(c_ptr) :: arguments
+    integer(c_size_t) :: argument_count
+    type(c_ptr) :: folder
+    integer(c_size_t) :: space_ranks, space_rank
+    integer(c_int32_t) :: space_communicator
+    integer(c_size_t) :: time_steps
+    real(c_double) :: time_start, time_stop
+    type(c_ptr) :: times, near_equal_times
   end type
   type, bind(c) :: c_step
     integer(c_size_t) :: struct_size
@@ -67,15 +75,19 @@ module atmgrit
     integer :: level = 0  ! the level that it will step on; 0 is the finest
     type(c_value), pointer, private :: values(:) => null()
     class(integrator), pointer, private :: owner => null()
+    type(c_ptr), private :: near_equal_times = c_null_ptr
   contains
     ! call setup%get(name, variable): an integer, real(dp), logical or allocatable text.
     generic :: get => get_integer, get_real, get_logical, get_text
     procedure, private :: get_integer, get_real, get_logical, get_text
+    ! Refuses a grid in which two times differ only by rounding. Call it if the step divides a
+    ! difference of states by dt, as a multistep method does.
+    procedure :: require_distinct_times
   end type
 
   ! The arguments of one step.
   type :: step_arguments
-    real(dp) :: start = 0, stop = 0
+    real(dp) :: start = 0, stop = 0  ! unlike start + dt, stop is exactly the grid's time
     real(dp) :: dt = 0  ! unlike stop - start, it has the same bits in each step of a uniform grid
     real(dp), allocatable :: observables(:)  ! to be set, one for each of observable_names
   end type
@@ -187,6 +199,13 @@ contains
     procedure(log_interface), pointer :: log
     call c_f_procpointer(host%log, log)
     call log(int(level, c_int32_t), trim(name)//c_null_char, trim(message)//c_null_char)
+  end subroutine
+
+  subroutine require_distinct_times(setup)
+    class(setup_arguments), intent(in) :: setup
+    character(:), allocatable :: refusal
+    call read_text(setup%near_equal_times, refusal)
+    if (len(refusal) > 0) call setup%owner%refuse("[time]", refusal)
   end subroutine
 
   ! Keys
@@ -384,6 +403,7 @@ contains
     allocate (b%it, source=the_prototype)
     setup%level = int(raw%level)
     setup%owner => b%it
+    if (raw%struct_size >= c_sizeof(raw)) setup%near_equal_times = raw%near_equal_times
     call c_f_pointer(raw%values, setup%values, [raw%value_count])
     call b%it%create(setup)
     if (.not. allocated(b%it%extents)) call b%it%fatal("`create` must set self%extents")

@@ -21,14 +21,14 @@ identity = np.eye(n)
 laplacian = (np.eye(n, k=-1) - 2 * identity + np.eye(n, k=1)) * (n + 1) ** 2
 
 
-def step(u: atmgrit.Array, t: float, dt: float) -> atmgrit.Array:
-    """Backward Euler from t to t + dt.
+def step(u: atmgrit.Array, t: float, dt: float, stop: float) -> atmgrit.Array:
+    """Backward Euler from t to stop, which unlike t + dt is exactly the grid's time.
 
     If a solver of yours does not converge, raise atmgrit.StepFailed("why"): a coarse
     level then tries shorter steps.
     """
     matrix = identity - dt * diffusivity * laplacian
-    return np.asarray(np.linalg.solve(matrix, u + dt * np.sin(t + dt)), np.float64)
+    return np.asarray(np.linalg.solve(matrix, u + dt * np.sin(stop)), np.float64)
 
 
 host.serve(4 * x * (1 - x), step)
