@@ -22,6 +22,7 @@
 #define ATMGRIT_MANY_STEPS "atmgrit.many-steps/1"
 #define ATMGRIT_SHAPE "atmgrit.shape/1"
 #define ATMGRIT_SPACE "atmgrit.space/1"
+#define ATMGRIT_FIELDS "atmgrit.fields/1"
 #define ATMGRIT_OBSERVABLES "atmgrit.observables/1"
 #define ATMGRIT_NORM "atmgrit.norm/1"
 #define ATMGRIT_TRANSFER "atmgrit.transfer/1"
@@ -256,6 +257,15 @@ typedef struct atmgrit_space {
   // Returns the `count` runs that this rank holds, in the order in which it holds them.
   const struct atmgrit_run *(*layout)(void *instance, size_t *count);
 } atmgrit_space;
+
+// The state is made of several quantities. The error estimate holds each against its own size.
+typedef struct atmgrit_fields {
+  // Returns the field of each of the instance's values, from 0 to 255; or NULL to say nothing.
+  const size_t *(*labels)(void *instance);
+  // Returns a magnitude that matters for each of the first `count` fields, or 0 for none. A
+  // field that stays smaller has its error held against that. May be NULL.
+  const double *(*scales)(void *instance, size_t *count);
+} atmgrit_fields;
 
 // Each step reports named quantities.
 typedef struct atmgrit_observables {

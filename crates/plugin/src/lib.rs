@@ -52,7 +52,7 @@ mod host;
 pub mod sources;
 
 pub use atmgrit_problem::{
-    Error, ErrorKind, Integrator, Key, Kind, Layout, Problem, Setup, Space, Step, Steps,
+    Error, ErrorKind, Fields, Integrator, Key, Kind, Layout, Problem, Setup, Space, Step, Steps,
     ThreadSafety, Times, Value, Values,
 };
 #[doc(hidden)]

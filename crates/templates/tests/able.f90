@@ -26,6 +26,8 @@ contains
     call setup%get("flag", flag)
     self%told = 1000 * setup%level + 100 * merge(1, 0, flag) + 10 * len(word) + len(mesh)
     self%extents = [rows, 2]
+    self%field_labels = [1, 1, 1, 2, 2, 2]
+    self%field_scales = [0.0_dp, 0.5_dp]
     self%observable_names = [character(64) :: "start", "stop"]
   end subroutine
 

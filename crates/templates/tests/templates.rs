@@ -101,6 +101,8 @@ fn the_fortran_module_carries_keys_shape_observables_transfers_and_failures() {
     setup.level = 2;
     let mut it = factory.create(&setup).unwrap();
     assert_eq!(it.shape(), [2, 3]);
+    let fields = atmgrit_plugin::Fields::new([0, 0, 0, 1, 1, 1]).with_scales([0.0, 0.5]);
+    assert_eq!(it.fields(), Some(fields));
     assert_eq!(it.observables(), ["start", "stop"]);
     assert_ne!(it.thread_safety(), ThreadSafety::Safe);
     let (mut u, mut row) = ([0.0; 6], [0.0; 2]);

@@ -41,7 +41,8 @@ _Transfer = Callable[[Array], npt.ArrayLike]
 
 _VERSION = 1
 _HEADER = struct.Struct("=3Q")
-_SETUP, _INITIAL, _STEPS, _OBSERVE, _RESTRICT, _INTERPOLATE = range(1, 7)
+_SETUP, _INITIAL, _STEPS, _OBSERVE, _RESTRICT, _INTERPOLATE, _FIELDS = range(1, 8)
+_MOST_FIELDS = 256
 _DONE, _STEP_FAILED, _FATAL, _INVALID, _UNSUPPORTED = range(5)
 _BOOL, _INTEGER, _FLOAT, _TEXT = range(4)
 _NO_TRANSFER = "levels of different shapes need `restrict` and `interpolate` in `serve`"
@@ -123,6 +124,26 @@ def _state(result: npt.ArrayLike, shape: tuple[int, ...] | None, origin: str) ->
     return state
 
 
+def _declared(
+    fields: npt.ArrayLike | None, scales: Sequence[float], shape: tuple[int, ...]
+) -> tuple[int, bytes]:
+    """The number of fields, and the reply that tells them."""
+    if fields is None:
+        if len(scales):
+            raise _Misuse("`scales` needs `fields`, to say which values each is for")
+        return 0, b""
+    try:
+        labels = np.broadcast_to(_state(fields, None, "`fields`"), shape)
+    except ValueError:
+        raise _Misuse(f"`fields` must fit the state's shape {shape}") from None
+    if not np.isin(labels, range(_MOST_FIELDS)).all():
+        raise _Misuse(f"`fields` must hold whole numbers from 0 to {_MOST_FIELDS - 1}")
+    count = int(labels.max(initial=0)) + 1
+    if len(scales) not in (0, count):
+        raise _Misuse(f"`scales` needs a number for each of the {count} fields")
+    return count, labels.tobytes() + _floats(scales if len(scales) else [0.0] * count)
+
+
 def _with_stop(step: _Step) -> _StepTo:
     """Passes the end time on to a step that has a parameter named `stop`."""
     try:
@@ -186,7 +207,9 @@ class _Server:
         step: _Step,
         observables: Sequence[_Observable],
         transfers: Mapping[int, _Transfer | None],
+        fields: bytes,
     ) -> None:
+        self._fields = fields
         self._initial = initial
         self._step = _with_stop(step)
         self._observables = observables
@@ -199,6 +222,8 @@ class _Server:
             return self._steps(fields)
         if kind == _INITIAL:
             return self._initial.tobytes()
+        if kind == _FIELDS:
+            return self._fields
         if kind == _OBSERVE:
             (time,) = fields.unpack("d")
             return self._observe(fields.state(shape), np.zeros(shape), time)
@@ -254,6 +279,8 @@ class Host:
         observables: Mapping[str, _Observable] | None = None,
         restrict: _Transfer | None = None,
         interpolate: _Transfer | None = None,
+        fields: npt.ArrayLike | None = None,
+        scales: Sequence[float] = (),
     ) -> None:
         """Makes steps until the run ends.
 
@@ -266,17 +293,24 @@ class Host:
                 step. `slope` is that step's difference quotient, and 0 at the start.
             restrict: Takes a state to the next level's grid, if that has another shape.
             interpolate: Takes a state of that grid back.
+            fields: The quantity of each value, counted from 0, in any shape that
+                broadcasts to the state's. The error estimate holds each against its
+                own size.
+            scales: For each field, a magnitude that matters, or 0. A field that stays
+                smaller has its error held against that.
         """
         pipes, observables = self._pipes, observables or {}
         try:
             start = _state(initial, None, "the initial value")
+            count, declared = _declared(fields, scales, start.shape)
         except _Misuse as error:
             pipes.give_up(_FATAL, str(error))
         description = _counts(_VERSION, start.ndim, *start.shape, len(observables))
-        pipes.reply(_DONE, description + b"".join(map(_text, observables)))
+        description += b"".join(map(_text, observables))
+        pipes.reply(_DONE, description + (_counts(count) if count else b""))
 
         transfers = {_RESTRICT: restrict, _INTERPOLATE: interpolate}
-        server = _Server(start, step, list(observables.values()), transfers)
+        server = _Server(start, step, list(observables.values()), transfers, declared)
         while request := pipes.receive():
             try:
                 answer = server.answer(*request)

@@ -4,7 +4,7 @@ use std::env;
 use std::time::Duration;
 
 use atmgrit_child::Program;
-use atmgrit_problem::{Error, Integrator, Key, Kind, Problem, Setup, Step, Steps, Value};
+use atmgrit_problem::{Error, Fields, Integrator, Key, Kind, Problem, Setup, Step, Steps, Value};
 
 use crate::connection::Connection;
 use crate::reply::Description;
@@ -20,6 +20,7 @@ pub struct Process {
     launch: Launch,
     connection: Connection,
     description: Description,
+    fields: Option<Fields>,
 }
 
 /// What it takes to start the program, which happens again after a cancelled call.
@@ -109,6 +110,25 @@ impl Process {
     fn ask(&mut self, request: Request, result: &mut [f64]) -> Result<(), Error> {
         self.call(request, &|| false, &mut [result])
     }
+
+    fn declared_fields(&mut self) -> Result<Option<Fields>, Error> {
+        let count = self.description.fields;
+        if count == 0 {
+            return Ok(None);
+        }
+        let (mut labels, mut scales) = (vec![0.0; self.size()], vec![0.0; count]);
+        self.call(Request::Fields, &|| false, &mut [&mut labels, &mut scales])?;
+        let is_field = |label: f64| label.fract() == 0.0 && (0.0..count as f64).contains(&label);
+        if let Some(label) = labels.iter().find(|&&label| !is_field(label)) {
+            let name = &self.launch.name;
+            return Err(Error::fatal(format!(
+                "{name} puts a value in field {label}, but has the fields 0 to {}",
+                count - 1
+            )));
+        }
+        let labels = labels.into_iter().map(|label| label as usize);
+        Ok(Some(Fields::new(labels).with_scales(scales)))
+    }
 }
 
 impl Integrator for Process {
@@ -118,6 +138,10 @@ impl Integrator for Process {
 
     fn shape(&self) -> Vec<usize> {
         self.description.shape.clone()
+    }
+
+    fn fields(&self) -> Option<Fields> {
+        self.fields.clone()
     }
 
     fn observables(&self) -> Vec<String> {
@@ -213,10 +237,13 @@ impl Problem for Process {
     fn create(setup: &Setup) -> Result<Self, Error> {
         let launch = Launch::new(setup)?;
         let (connection, description) = launch.open(&|| false)?;
-        Ok(Self {
+        let mut process = Self {
             launch,
             connection,
             description,
-        })
+            fields: None,
+        };
+        process.fields = process.declared_fields()?;
+        Ok(process)
     }
 }

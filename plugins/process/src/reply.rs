@@ -11,6 +11,7 @@ const LONGEST_TEXT: u64 = 1 << 20;
 const MOST_AXES: u64 = 16;
 const MOST_VALUES: u64 = 1 << 32;
 const MOST_OBSERVABLES: u64 = 4096;
+const MOST_FIELDS: u64 = atmgrit_problem::Fields::MOST as u64;
 
 /// Why a request did not get its result.
 #[derive(Debug, PartialEq)]
@@ -28,6 +29,8 @@ pub(crate) enum Failure {
 pub(crate) struct Description {
     pub(crate) shape: Vec<usize>,
     pub(crate) observables: Vec<String>,
+    /// How many fields it declares, if any.
+    pub(crate) fields: usize,
 }
 
 /// The reply to one request.
@@ -63,6 +66,10 @@ impl Reply<'_> {
         let description = Description {
             shape: fields.shape()?,
             observables: fields.names()?,
+            fields: match fields.0 {
+                [] => 0,
+                _ => at_most(fields.count()?, MOST_FIELDS, "fields")? as usize,
+            },
         };
         fields.end().map(|()| description)
     }

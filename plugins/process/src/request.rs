@@ -34,6 +34,7 @@ pub(crate) enum Request<'a> {
         coarse_shape: &'a [usize],
         coarse: &'a [f64],
     },
+    Fields,
 }
 
 impl Request<'_> {
@@ -94,6 +95,7 @@ impl Request<'_> {
                 fields.shape(coarse_shape).floats(coarse);
                 6
             }
+            Self::Fields => 7,
         };
         let header = [kind, number, (bytes.len() - HEADER_BYTES) as u64];
         bytes[..HEADER_BYTES].copy_from_slice(bytemuck::cast_slice(&header));

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use atmgrit_child::{Program, Scratch, Watch};
 use atmgrit_problem::{
-    Error, ErrorKind, Integrator, Problem, Setup, Step, Steps, Times, Value, Values,
+    Error, ErrorKind, Fields, Integrator, Problem, Setup, Step, Steps, Times, Value, Values,
 };
 use atmgrit_process::{PYTHON_HELPER, Process};
 
@@ -316,4 +316,23 @@ fn only_a_script_that_asks_for_distinct_times_refuses_near_equal_ones() {
     let error = start("True", merged).unwrap_err();
     assert_eq!(error.key(), Some(Times::KEY));
     assert_says(&error, ErrorKind::Invalid, &["0.3 and 0.30000000000000004"]);
+}
+
+#[test]
+fn a_script_declares_its_fields_for_a_state_of_any_size() {
+    let start = |declaration: &str| {
+        let serve = format!("serve(numpy.ones((100_000, 2)), max, {declaration})");
+        Script::new(&format!("import atmgrit, numpy\natmgrit.connect().{serve}")).start()
+    };
+    let fields = Fields::new((0..200_000).map(|index| index % 2)).with_scales([0.0, 1e-9]);
+    let declared = start("fields=[0, 1], scales=[0, 1e-9]").unwrap().fields();
+    assert!(declared == Some(fields));
+    assert_eq!(start("").unwrap().fields(), None);
+    for (declaration, words) in [
+        ("fields=[0, 1, 2]", "must fit the state's shape"),
+        ("fields=[0, -1]", "whole numbers from 0"),
+        ("fields=[0, 1], scales=[1]", "each of the 2 fields"),
+    ] {
+        assert_says(&start(declaration).unwrap_err(), ErrorKind::Fatal, &[words]);
+    }
 }

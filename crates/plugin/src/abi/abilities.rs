@@ -14,6 +14,8 @@ pub const ATMGRIT_MANY_STEPS: &CStr = c"atmgrit.many-steps/1";
 pub const ATMGRIT_SHAPE: &CStr = c"atmgrit.shape/1";
 /// Names `atmgrit_space`.
 pub const ATMGRIT_SPACE: &CStr = c"atmgrit.space/1";
+/// Names `atmgrit_fields`.
+pub const ATMGRIT_FIELDS: &CStr = c"atmgrit.fields/1";
 /// Names `atmgrit_observables`.
 pub const ATMGRIT_OBSERVABLES: &CStr = c"atmgrit.observables/1";
 /// Names `atmgrit_norm`.
@@ -130,6 +132,18 @@ pub struct atmgrit_space {
     pub layout: Option<
         unsafe extern "C" fn(instance: *mut c_void, count: *mut usize) -> *const atmgrit_run,
     >,
+}
+
+/// The state is made of several quantities. The error estimate holds each against its own size.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_fields {
+    /// Returns the field of each of the instance's values, from 0 to 255; or NULL to say nothing.
+    pub labels: Option<unsafe extern "C" fn(instance: *mut c_void) -> *const usize>,
+    /// Returns a magnitude that matters for each of the first `count` fields, or 0 for none. A
+    /// field that stays smaller has its error held against that. May be NULL.
+    pub scales:
+        Option<unsafe extern "C" fn(instance: *mut c_void, count: *mut usize) -> *const f64>,
 }
 
 /// Each step reports named quantities.

@@ -11,7 +11,7 @@ use super::exported::{Exported, wanted};
 use super::guard::{catch, fail, guard, logging};
 use crate::abi::*;
 use crate::convert::{self, Arena, array};
-use crate::{Error, Key, Kind, Problem, Steps, Value};
+use crate::{Error, Fields, Key, Kind, Problem, Steps, Value};
 
 pub(super) unsafe extern "C" fn ability<P: Problem>(name: *const c_char) -> *const c_void {
     // SAFETY: the host passes a C string.
@@ -28,6 +28,7 @@ pub(super) unsafe extern "C" fn ability<P: Problem>(name: *const c_char) -> *con
     offer!(ATMGRIT_THREADS, atmgrit_threads { refusal });
     offer!(ATMGRIT_MANY_STEPS, atmgrit_many_steps { steps });
     offer!(ATMGRIT_SHAPE, atmgrit_shape { shape });
+    offer!(ATMGRIT_FIELDS, atmgrit_fields { labels, scales });
     offer!(ATMGRIT_OBSERVABLES, atmgrit_observables { names, initial });
     offer!(ATMGRIT_NORM, atmgrit_norm { norm });
     offer!(ATMGRIT_TRANSFER, atmgrit_transfer { to_coarse, to_fine });
@@ -148,6 +149,22 @@ unsafe extern "C" fn layout<P: Problem>(
         let layout = &Exported::<P>::at(instance).layout;
         *count = layout.len();
         layout.as_ptr()
+    }
+}
+
+unsafe extern "C" fn labels<P: Problem>(instance: *mut c_void) -> *const usize {
+    // SAFETY: see the module.
+    let fields = unsafe { Exported::<P>::at(instance) }.fields.as_ref();
+    fields.map_or(null(), |fields| fields.labels().as_ptr())
+}
+
+unsafe extern "C" fn scales<P: Problem>(instance: *mut c_void, count: *mut usize) -> *const f64 {
+    // SAFETY: see the module.
+    unsafe {
+        let fields = Exported::<P>::at(instance).fields.as_ref();
+        let scales = fields.map_or(&[][..], Fields::scales);
+        *count = scales.len();
+        scales.as_ptr()
     }
 }
 

@@ -5,7 +5,7 @@ use std::slice::from_raw_parts_mut;
 
 use crate::abi::*;
 use crate::convert::Arena;
-use crate::{Error, Problem, ThreadSafety};
+use crate::{Error, Fields, Problem, ThreadSafety};
 
 /// An instance with its description, which is taken once so that asking for it cannot fail.
 pub(super) struct Exported<P> {
@@ -16,6 +16,7 @@ pub(super) struct Exported<P> {
     pub names: *const *const c_char,
     pub shape: Vec<usize>,
     pub layout: Vec<atmgrit_run>,
+    pub fields: Option<Fields>,
     pub refusal: *const c_char,
     _arena: Arena,
 }
@@ -28,8 +29,19 @@ impl<P: Problem> Exported<P> {
             start: run.start,
             end: run.end,
         };
+        let (size, fields) = (problem.size(), problem.fields());
+        // The host reads a label for each value.
+        if let Some(labels) = fields.as_ref().map(Fields::labels)
+            && labels.len() != size
+        {
+            return Err(Error::fatal(format!(
+                "the plugin's fields label {} values, but its size is {size}",
+                labels.len()
+            )));
+        }
         Ok(Self {
-            size: problem.size(),
+            size,
+            fields,
             width: names.len(),
             names: arena.texts("observables", &names)?,
             shape: problem.shape(),

@@ -10,7 +10,7 @@ use super::calls::Calls;
 use super::services::{HOST, failure, outcome};
 use crate::abi::*;
 use crate::convert::{Arena, array, text, texts};
-use crate::{Error, Integrator, Layout, Setup, Step, Steps, ThreadSafety};
+use crate::{Error, Fields, Integrator, Layout, Setup, Step, Steps, ThreadSafety};
 
 /// An instance of a plugin's problem. It stays on the thread that made it.
 ///
@@ -23,6 +23,7 @@ pub struct Instance {
     observables: Vec<String>,
     shape: Vec<usize>,
     layout: Layout,
+    fields: Option<Fields>,
     thread_safety: ThreadSafety,
 }
 
@@ -63,7 +64,7 @@ impl Instance {
         let (it, mut count) = (owned.pointer, 0);
         // SAFETY: `it` is an instance of the problem that `calls` belongs to, and what each
         // function returns is copied before the next is called.
-        let instance = unsafe {
+        let mut instance = unsafe {
             let size = (calls.size)(it);
             Self {
                 size,
@@ -78,6 +79,7 @@ impl Instance {
                     }
                     None => Layout::whole(size),
                 },
+                fields: None,
                 observables: (calls.observables.names).map_or(Vec::new(), |names| texts(names(it))),
                 thread_safety: match calls.threads.map(|threads| threads.refusal.map(|f| f(it))) {
                     None => ThreadSafety::OneThread(UNDECLARED.into()),
@@ -89,7 +91,31 @@ impl Instance {
             }
         };
         instance.validate(setup.space.is_some_and(|space| space.ranks > 1))?;
+        instance.fields = instance.declared_fields()?;
         Ok(instance)
+    }
+
+    fn declared_fields(&self) -> Result<Option<Fields>, Error> {
+        let (it, calls, mut count) = (self.owned.pointer, self.calls.fields, 0);
+        // SAFETY: as in `new`, and the size is valid.
+        let fields = unsafe {
+            let Some(labels) = calls.labels.map(|f| f(it)).filter(|first| !first.is_null()) else {
+                return Ok(None);
+            };
+            let fields = Fields::new(array(labels, self.size).iter().copied());
+            let scales = calls.scales.map(|f| array(f(it, &mut count), count));
+            fields.with_scales(scales.unwrap_or_default().iter().copied())
+        };
+        let is_scale = |scale: &&f64| (0.0..f64::INFINITY).contains(*scale);
+        let most = Fields::MOST - 1;
+        let cause = if let Some(label) = fields.labels().iter().find(|&&label| label > most) {
+            format!("the plugin puts a value in field {label}: count its fields from 0 to {most}")
+        } else if let Some(scale) = fields.scales().iter().find(|scale| !is_scale(scale)) {
+            format!("the plugin gives a field the scale {scale}: give a finite magnitude, or 0")
+        } else {
+            return Ok(Some(fields));
+        };
+        Err(Error::fatal(cause))
     }
 
     /// Refuses a description that contradicts itself, before anything is indexed by it.
@@ -234,6 +260,10 @@ impl Integrator for Instance {
 
     fn layout(&self) -> Layout {
         self.layout.clone()
+    }
+
+    fn fields(&self) -> Option<Fields> {
+        self.fields.clone()
     }
 
     fn observables(&self) -> Vec<String> {

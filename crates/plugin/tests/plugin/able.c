@@ -17,6 +17,8 @@ static atmgrit_status declare(const atmgrit_key **first, size_t *count) {
 }
 
 static atmgrit_status create(const atmgrit_setup *setup, void **instance) {
+  atmgrit_status refusal = atmgrit_require_distinct_times(setup);
+  if (refusal != ATMGRIT_OK) return refusal;
   double rate = atmgrit_get(setup, "rate")->number;
   if (rate < 0) return setup->host->fail(ATMGRIT_INVALID, "rate", "must be 0 or more");
   *instance = malloc(sizeof rate);
@@ -49,10 +51,23 @@ static const char *const *names(void *instance) {
   return names;
 }
 
+static const size_t *labels(void *rate) {
+  static const size_t labels[] = {1, 256};
+  return &labels[*(double *)rate > 100];
+}
+
+static const double *scales(void *instance, size_t *count) {
+  static const double scales[] = {0, 1e-9};
+  *count = 2;
+  return scales;
+}
+
 static const void *ability(const char *name) {
   static const atmgrit_keys with_keys = {declare};
   static const atmgrit_threads threads = {NULL};
   static const atmgrit_observables observables = {names, NULL};
+  static const atmgrit_fields fields = {labels, scales};
+  if (!strcmp(name, ATMGRIT_FIELDS)) return &fields;
   if (!strcmp(name, ATMGRIT_KEYS)) return &with_keys;
   if (!strcmp(name, ATMGRIT_THREADS)) return &threads;
   if (!strcmp(name, ATMGRIT_OBSERVABLES)) return &observables;

@@ -24,6 +24,7 @@ fn the_core_alone_steps_on_one_thread_and_lacks_every_ability() {
     assert_eq!(to, [0.25]);
     assert!(matches!(it.thread_safety(), ThreadSafety::OneThread(why) if why.contains("mpirun")));
     assert_eq!((it.shape(), it.norm(&to)), (vec![1], None));
+    assert_eq!(it.fields(), None);
     let error = it.restrict(&[1.0], &[1], &mut to).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Unsupported);
 
@@ -49,8 +50,16 @@ fn keys_observables_and_failures_arrive_from_c() {
     let backwards = Setup::new(Values::default().with("rate", Value::Integer(-1)));
     let error = factory.create(&backwards).unwrap_err();
     assert_eq!(error, Error::invalid("rate", "must be 0 or more"));
+    let mislabelled = Setup::new(Values::default().with("rate", Value::Integer(101)));
+    let error = factory.create(&mislabelled).unwrap_err();
+    assert!(error.message().contains("field 256"), "{error}");
+    let mut merged = Setup::default();
+    merged.times = Some(Times::listed([0.0, 0.3, 0.1 + 0.2]));
+    let error = factory.create(&merged).unwrap_err();
+    assert_eq!(Err(error), merged.require_distinct_times());
 
     let mut it = factory.create(&Setup::default()).unwrap();
+    assert_eq!(it.fields(), Some(Fields::new([1]).with_scales([0.0, 1e-9])));
     assert_eq!(it.thread_safety(), ThreadSafety::Safe);
     assert_eq!(it.observables(), ["clock"]);
     let (mut to, mut clock) = ([0.0], [0.0]);

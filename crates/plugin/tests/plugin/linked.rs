@@ -57,6 +57,9 @@ impl Integrator for Echo {
     fn layout(&self) -> Layout {
         Layout::from_runs([1..2, 0..1])
     }
+    fn fields(&self) -> Option<Fields> {
+        Some(Fields::new((0..self.size()).rev()).with_scales([0.5]))
+    }
     fn observables(&self) -> Vec<String> {
         vec!["start".into(), "stop".into()]
     }
@@ -130,6 +133,7 @@ fn the_description_and_every_ability_cross() {
     assert_eq!(factory.keys(), Echo::keys());
     assert!(factory.ranks_in_space());
     assert_eq!((it.shape(), it.layout()), (Echo.shape(), Echo.layout()));
+    assert_eq!(it.fields(), Echo.fields());
     assert_eq!(it.observables(), Echo.observables());
     assert_eq!(it.thread_safety(), Echo.thread_safety());
     assert_eq!(

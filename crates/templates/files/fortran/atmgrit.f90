@@ -96,6 +96,9 @@ module atmgrit
   type, abstract :: integrator
     integer, allocatable :: extents(:)  ! `create` sets it; the first index runs fastest
     character(64), allocatable :: observable_names(:)  ! `create` may set it
+    ! `create` may set the quantity of each value, from 1, and a magnitude that matters for each.
+    integer, allocatable :: field_labels(:)
+    real(dp), allocatable :: field_scales(:)
     integer(c_int32_t), private :: status = ok
   contains
     procedure(create_interface), deferred :: create
@@ -150,7 +153,8 @@ module atmgrit
     class(integrator), allocatable :: it
     type(step_arguments) :: step
     integer(c_size_t) :: size = 0
-    integer(c_size_t), allocatable :: shape(:)
+    integer(c_size_t), allocatable :: shape(:), labels(:)
+    real(c_double), allocatable :: scales(:)
     character(65, c_char), allocatable :: names(:)
     type(c_ptr), allocatable :: name_list(:)
   end type
@@ -161,7 +165,7 @@ module atmgrit
   type(c_problem), target, save :: the_problem
   type(c_ptr), target, save :: the_problems(1)
   type(c_table), target, save :: the_table
-  type(c_funptr), target, save :: abilities(2, 5)
+  type(c_funptr), target, save :: abilities(2, 6)
   logical, save :: is_thread_safe
   type(c_host), pointer, save :: host
 
@@ -184,6 +188,7 @@ contains
     abilities(1, 3) = c_funloc(shape_c)
     abilities(1, 4) = c_funloc(names_c)
     abilities(:, 5) = [c_funloc(to_coarse_c), c_funloc(to_fine_c)]
+    abilities(:, 6) = [c_funloc(labels_c), c_funloc(scales_c)]
     the_problem = c_problem(c_sizeof(the_problem), lasting(name), lasting(about), &
                             c_funloc(create_c), c_funloc(destroy_c), c_funloc(size_c), &
                             c_funloc(initial_c), c_funloc(step_c), c_funloc(ability_c))
@@ -382,6 +387,7 @@ contains
     if (name == "atmgrit.shape/1") ability_c = c_loc(abilities(1, 3))
     if (name == "atmgrit.observables/1") ability_c = c_loc(abilities(1, 4))
     if (name == "atmgrit.transfer/1") ability_c = c_loc(abilities(1, 5))
+    if (name == "atmgrit.fields/1") ability_c = c_loc(abilities(1, 6))
   end function
 
   integer(c_int32_t) function declare_c(keys, count) bind(c, name="")
@@ -407,6 +413,12 @@ contains
     call c_f_pointer(raw%values, setup%values, [raw%value_count])
     call b%it%create(setup)
     if (.not. allocated(b%it%extents)) call b%it%fatal("`create` must set self%extents")
+    if (b%it%status == ok .and. allocated(b%it%field_labels)) then
+      if (size(b%it%field_labels) /= product(b%it%extents) .or. any(b%it%field_labels < 1)) &
+        call b%it%fatal("self%field_labels needs a number from 1 for each value of the state")
+      b%labels = b%it%field_labels - 1
+      if (allocated(b%it%field_scales)) b%scales = b%it%field_scales
+    end if
     create_c = b%it%status
     instance = c_loc(b)
     if (create_c /= ok) then
@@ -447,6 +459,25 @@ contains
     b => opened(instance)
     count = size(b%shape)
     shape_c = c_loc(b%shape)
+  end function
+
+  type(c_ptr) function labels_c(instance) bind(c, name="")
+    type(c_ptr), value :: instance
+    type(box), pointer :: b
+    b => opened(instance)
+    labels_c = c_null_ptr
+    if (allocated(b%labels)) labels_c = c_loc(b%labels)
+  end function
+
+  type(c_ptr) function scales_c(instance, count) bind(c, name="")
+    type(c_ptr), value :: instance
+    integer(c_size_t), intent(out) :: count
+    type(box), pointer :: b
+    b => opened(instance)
+    count = 0
+    if (allocated(b%scales)) count = size(b%scales)
+    scales_c = c_null_ptr
+    if (count > 0) scales_c = c_loc(b%scales)
   end function
 
   type(c_ptr) function names_c(instance) bind(c, name="")

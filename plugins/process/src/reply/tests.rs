@@ -20,12 +20,19 @@ fn message(status: u64, body: &[u8]) -> Vec<u8> {
 }
 
 fn describe(description: &Description) -> Vec<u8> {
-    let Description { shape, observables } = description;
+    let Description {
+        shape,
+        observables,
+        fields,
+    } = description;
     let mut counts = vec![VERSION, shape.len() as u64];
     counts.extend(shape.iter().map(|&length| length as u64));
     counts.push(observables.len() as u64);
     let mut body = words(&counts);
     body.extend(observables.iter().flat_map(|name| text(name)));
+    if *fields > 0 {
+        body.extend(words(&[*fields as u64]));
+    }
     message(0, &body)
 }
 
@@ -47,11 +54,17 @@ fn description(bytes: &[u8]) -> Result<Description, Failure> {
 }
 
 fn descriptions() -> impl Strategy<Value = Description> {
-    (vec(1..40usize, 1..5), hash_set(".{1,9}", 0..4)).prop_map(|(shape, names)| {
-        let mut observables = Vec::from_iter(names);
-        observables.sort();
-        Description { shape, observables }
-    })
+    (vec(1..40usize, 1..5), hash_set(".{1,9}", 0..4), 0..3usize).prop_map(
+        |(shape, names, fields)| {
+            let mut observables = Vec::from_iter(names);
+            observables.sort();
+            Description {
+                shape,
+                observables,
+                fields,
+            }
+        },
+    )
 }
 
 #[test]
@@ -66,7 +79,8 @@ fn each_breach_of_the_protocol_is_named() {
         (done(&[1, 2, 1 << 40, 1 << 40, 0]), "values in a state"),
         (done(&[1, 1, 1, 1, 0]), "empty or repeated"),
         (done(&[1, 1, 1, 1, u64::MAX]), "ends inside a field"),
-        (done(&[1, 1, 1, 0, 0]), "8 bytes after the last field"),
+        (done(&[1, 1, 1, 0, 257]), "257 fields"),
+        (done(&[1, 1, 1, 0, 0, 0]), "8 bytes after the last field"),
     ] {
         let result = description(&bytes);
         let named = matches!(&result, Err(Failure::Protocol(how)) if how.contains(expected));
@@ -123,7 +137,7 @@ proptest! {
         for (at, word) in edges {
             *at.get_mut(bytes.as_chunks_mut().0) = word.to_ne_bytes();
         }
-        if let Ok(Description { shape, observables }) = description(&bytes) {
+        if let Ok(Description { shape, observables, .. }) = description(&bytes) {
             prop_assert!((1..=MOST_VALUES as usize).contains(&shape.iter().product()));
             prop_assert!(observables.iter().all(|name| !name.is_empty()));
         }
