@@ -140,6 +140,13 @@ impl<'a> Run<'a> {
             method: self.solver.method.clone(),
             integrators: agree(place.world, integrators)?,
         };
+        // After the integrators, which may refuse such times.
+        #[cfg(feature = "output")]
+        if let Some(times) = (self.hierarchy.times().list()).filter(|_| place.world.rank() == 0)
+            && let Some(pair) = problem::Times::listed(times).near_equal()
+        {
+            tracing::warn!(target: "atmgrit", "{pair}");
+        }
         #[cfg(feature = "output")]
         if let Some(folder) = self.files.prepare(&mut worker)? {
             return sequence::run(worker, folder);

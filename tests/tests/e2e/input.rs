@@ -155,7 +155,7 @@ fn bad_input_exits_with_2_and_names_file_line_key_and_cause() {
 }
 
 #[test]
-fn times_that_differ_by_rounding_are_refused_by_a_multistep_method() {
+fn times_that_differ_by_rounding_are_named_and_refused_by_a_multistep_method() {
     let sandbox = Sandbox::new();
     let fine = (0..=20).map(|index| f64::from(index) / 20.0);
     let mut merged: Vec<f64> = fine
@@ -168,4 +168,8 @@ fn times_that_differ_by_rounding_are_refused_by_a_multistep_method() {
     finish(&mut sandbox.run(&file, ONE, "out", &[]))
         .expect(2)
         .saying(&["line 3", "0.3 and 0.30000000000000004", "2 more pairs"]);
+    let one_step = ["problem.plugin=heat-1d"];
+    finish(&mut sandbox.run(&file, ONE, "out", &one_step))
+        .expect(0)
+        .saying(&["0.3 and 0.30000000000000004"]);
 }

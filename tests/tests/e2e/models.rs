@@ -49,3 +49,22 @@ fn the_documented_script_runs() {
     );
     assert_converges_to_time_stepping(&sandbox, "run.toml");
 }
+
+#[test]
+fn a_step_that_asks_for_its_end_time_stays_inside_its_table() {
+    let sandbox = Sandbox::new();
+    sandbox.write("atmgrit.py", atmgrit_process::PYTHON_HELPER);
+    let script = "import atmgrit, numpy\n\
+        def step(u, t, dt, stop):\n    \
+            load = numpy.interp(stop, [0, 20, 60], [0, 2, 1], right=numpy.nan)\n    \
+            return (u + dt * load) / (1 + dt)\n\
+        atmgrit.connect().serve([0.0], step)";
+    sandbox.write("step.py", script);
+    let file = sandbox.write(
+        "run.toml",
+        "[problem]\nplugin = 'process'\ncommand = ['/usr/bin/python3', 'step.py']\n\
+         [time]\nstop = 60\nsteps = 600\n[solver]\ncoarsening = [10]",
+    );
+    let states = sandbox.solve(file, Ranks::Threads(1), &[]).states();
+    assert!((states.last().unwrap()[0] - 1.025).abs() < 1e-6);
+}

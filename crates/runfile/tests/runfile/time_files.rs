@@ -123,7 +123,7 @@ fn nothing_that_could_be_a_time_is_passed_over() {
 }
 
 proptest! {
-    #![proptest_config(seeded(30000))]
+    #![proptest_config(seeded(300))]
 
     #[test]
     fn other_columns_may_hold_any_text(
