@@ -3,16 +3,18 @@
 use std::path::Path;
 
 use atmgrit_check::Report;
+use atmgrit_comm::Alone;
 use atmgrit_plugin::{Factory, Instance, Registry};
 use atmgrit_problem::{ErrorKind, Integrator, Space};
 use atmgrit_runfile::RunFile;
 
 use crate::error::Error;
-use crate::folder::Source;
+use crate::folder::{Earlier, Source};
 use crate::run::Run;
 use crate::solution::Solution;
 use crate::solver::Solver;
-use crate::world::World;
+use crate::start::First;
+use crate::world::{Place, World};
 
 /// A run file together with its plugin.
 #[derive(Clone)]
@@ -59,11 +61,18 @@ impl Job {
     /// A solver with the file's settings, to give ranks, an output folder and listeners to.
     pub fn solver<'a>(&self) -> Solver<'a> {
         let hierarchy = self.run.hierarchy();
-        Solver::on(Ok(hierarchy.times().clone()))
+        let mut solver = Solver::on(Ok(hierarchy.times().clone()))
             .coarsening(hierarchy.coarsening().to_vec())
             .method(|method| *method = self.run.method().clone())
             .save(self.run.output().states)
-            .name(self.name())
+            .name(self.name());
+        if let Some(path) = self.run.initial() {
+            solver = solver.initial_from(path);
+        }
+        if let Some(folder) = self.run.guess_from() {
+            solver = solver.guess_from(folder);
+        }
+        solver
     }
 
     /// Solves with the plugin. `solver` comes from [`Job::solver`].
@@ -94,9 +103,8 @@ impl Job {
 
     /// Tests the plugin, on each level, for what time parallelism needs of it.
     pub fn check(&self) -> Result<Report, Error> {
-        // A run would be refused for this, so the check must not pass it.
-        let observables = self.create(0, None)?.observables();
-        self.run.clone().resolve_observable(&observables)?;
+        // The check must not pass what a run would be refused for.
+        self.clone().settle(&self.create(0, None)?)?;
         let (hierarchy, substeps) = (self.run.hierarchy(), &self.run.method().substeps);
         atmgrit_check::check(hierarchy, substeps, |level| self.create(level, None))
     }
@@ -105,6 +113,20 @@ impl Job {
     pub fn fingerprint(&self) -> u64 {
         let (hierarchy, substeps) = (self.run.hierarchy(), &self.run.method().substeps);
         atmgrit_check::fingerprint(hierarchy, substeps, |level| self.create(level, None))
+    }
+
+    /// Checks what of the file needs an instance, as a run does, and gives `time.initial`'s state.
+    pub(crate) fn settle(&mut self, fine: &Instance) -> Result<Option<First>, Error> {
+        self.run.resolve_observable(&fine.observables())?;
+        let alone = Alone::new();
+        let earlier = Earlier {
+            place: Place::alone(&alone),
+            run: &self.run,
+            fine,
+            note: &|_| (),
+        };
+        earlier.guess()?;
+        earlier.first()
     }
 
     /// Makes the plugin's instance for a level. A refused key is placed in the run file.

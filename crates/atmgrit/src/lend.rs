@@ -6,22 +6,39 @@ use atmgrit_cycles::{Group, Method, Rank};
 use atmgrit_grid::Hierarchy;
 use atmgrit_problem::{Error, Fields, Integrator, Layout, Step, Steps, ThreadSafety};
 
-/// A rank of a solve, from an integrator for each level. It checks that they fit together.
+use crate::start::First;
+
+/// A rank of a solve, from an integrator for each level. It checks that they fit together. With
+/// `first`, that is the initial value of level 0, and its restriction that of the others.
 pub(crate) fn lend<'a>(
     group: Group<'a>,
     hierarchy: &'a Hierarchy,
     method: &'a Method,
     integrators: &'a mut [impl Integrator],
+    mut first: Option<First>,
 ) -> Result<Rank<'a>, atmgrit_cycles::Error> {
-    let mut integrators = integrators.iter_mut();
+    let mut integrators = integrators.iter_mut().peekable();
     Rank::new(group, hierarchy, method, |_| {
         let inner = integrators.next().expect("an integrator for each level");
-        Ok(Box::new(Lent { inner }))
+        let own = first.take();
+        if let (Some(own), Some(coarse)) = (&own, integrators.peek()) {
+            let (mut state, shape) = (own.state.clone(), coarse.shape());
+            state.resize(coarse.size(), 0.0);
+            if shape != inner.shape() {
+                // The rank's check of the transfers makes this call again, and explains a failure.
+                let restricted = inner.restrict(&own.state, &shape, &mut state);
+                restricted.unwrap_or_else(|_| state.fill(0.0));
+            }
+            let observables = Vec::new();
+            first = Some(First { state, observables });
+        }
+        Ok(Box::new(Lent { inner, first: own }))
     })
 }
 
 struct Lent<'a, I> {
     inner: &'a mut I,
+    first: Option<First>,
 }
 
 macro_rules! forward {
@@ -40,6 +57,31 @@ macro_rules! forward {
 // An ability that was not forwarded would quietly get its default.
 #[deny(clippy::missing_trait_methods)]
 impl<I: Integrator> Integrator for Lent<'_, I> {
+    fn initial(&mut self, time: f64, state: &mut [f64]) -> Result<(), Error> {
+        let Some(first) = &self.first else {
+            return self.inner.initial(time, state);
+        };
+        state.copy_from_slice(&first.state);
+        Ok(())
+    }
+
+    fn initial_observables(
+        &mut self,
+        time: f64,
+        state: &[f64],
+        row: &mut [f64],
+    ) -> Result<(), Error> {
+        self.inner.initial_observables(time, state, row)?;
+        // Many integrators know their observables only from a step, and leave the zeros.
+        if let Some(first) = &self.first
+            && first.observables.len() == row.len()
+            && row.iter().all(|&value| value == 0.0)
+        {
+            row.copy_from_slice(&first.observables);
+        }
+        Ok(())
+    }
+
     forward! {
         &size() -> usize;
         &shape() -> Vec<usize>;
@@ -50,8 +92,6 @@ impl<I: Integrator> Integrator for Lent<'_, I> {
         &step_seconds(dt: f64) -> Option<f64>;
     }
     forward! {
-        initial(time: f64, state: &mut [f64]) -> Result<(), Error>;
-        initial_observables(time: f64, state: &[f64], row: &mut [f64]) -> Result<(), Error>;
         step(step: &mut Step, from: &[f64], to: &mut [f64]) -> Result<(), Error>;
         steps(steps: &mut Steps, from: &[f64], to: &mut [f64]) -> Result<(), Error>;
         norm(difference: &[f64]) -> Option<f64>;

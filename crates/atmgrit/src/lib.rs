@@ -29,7 +29,7 @@
 //! | Feature | Adds |
 //! |---|---|
 //! | `mpi` | `Solver::solve_on_mpi` and `World::mpi`, on your own communicator; ranks in space. |
-//! | `output` | `Output`: the output folder, checkpoints and timings. |
+//! | `output` | `Output`: the output folder, checkpoints and timings; starting from an earlier one. |
 //! | `plugins` | `Job`: a run file with its plugin, to solve, check or plan. |
 //! | `signals` | `catch_signals` and `CrashGuard`, which concern the whole process. |
 
@@ -54,6 +54,7 @@ mod sequence;
 mod signals;
 mod solution;
 mod solver;
+mod start;
 #[cfg(feature = "signals")]
 mod watchdog;
 mod world;

@@ -5,7 +5,6 @@ use std::path::Path;
 use atmgrit_analysis::{Earlier, Probe};
 use atmgrit_comm::Alone;
 use atmgrit_cycles::Group;
-use atmgrit_problem::Integrator;
 use atmgrit_results::{Results, Summary};
 use atmgrit_runfile::{Run, RunFile};
 
@@ -49,11 +48,17 @@ impl Job {
         let levels = 0..self.run.hierarchy().levels();
         let instances: Result<Vec<_>, _> = levels.map(|level| self.create(level, None)).collect();
         let mut instances = instances?;
-        self.run.resolve_observable(&instances[0].observables())?;
+        let first = self.settle(&instances[0])?;
         let (time, space) = (&Alone::new(), &Alone::new());
         let (hierarchy, method) = (self.run.hierarchy(), self.run.method());
         // No plan for levels that a run would refuse.
-        let rank = lend(Group { time, space }, hierarchy, method, &mut instances)?;
+        let rank = lend(
+            Group { time, space },
+            hierarchy,
+            method,
+            &mut instances,
+            first,
+        )?;
         on_start();
         let failed = |error| {
             Error::failed(format!(
@@ -105,8 +110,9 @@ impl EarlierRun {
                 "that run made no steps, so it has no timings".into(),
             ));
         }
-        let comparable =
-            difference("time.").is_none() && difference("solver.initial_guess").is_none();
+        let comparable = difference("time.").is_none()
+            && difference("solver.initial_guess").is_none()
+            && run.guess_from().is_none();
         Ok(Self {
             measures: if comparable {
                 summary.residuals.clone()

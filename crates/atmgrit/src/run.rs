@@ -11,6 +11,7 @@ use crate::folder::{Files, Source};
 use crate::sequence::{self, Worker};
 use crate::solution::Solution;
 use crate::solver::Solver;
+use crate::start::Start;
 use crate::world::{self, Place, World};
 
 impl Solver<'_> {
@@ -147,11 +148,16 @@ impl<'a> Run<'a> {
         {
             tracing::warn!(target: "atmgrit", "{pair}");
         }
+        #[cfg_attr(not(feature = "output"), expect(unused_mut))]
+        let mut start = agree(
+            place.world,
+            Start::given(self.solver, &worker.integrators[0]),
+        )?;
         #[cfg(feature = "output")]
-        if let Some(folder) = self.files.prepare(&mut worker)? {
-            return sequence::run(worker, folder);
+        if let Some(folder) = self.files.prepare(&mut worker, &mut start)? {
+            return sequence::run(worker, start, folder);
         }
-        sequence::run(worker, Collect::new(place, self.solver))
+        sequence::run(worker, start, Collect::new(place, self.solver))
     }
 }
 

@@ -10,6 +10,7 @@ use crate::forecast;
 use crate::lend::lend;
 use crate::solution::Solution;
 use crate::solver::Solver;
+use crate::start::{First, Start};
 use crate::watchdog::Watchdog;
 use crate::world::Place;
 
@@ -26,6 +27,9 @@ pub(crate) struct Worker<'a, I> {
 /// What one solve of a run is given.
 struct Solve<'a> {
     hierarchy: &'a Hierarchy,
+    /// In place of the integrators' initial value.
+    first: Option<First>,
+    /// In place of the method's initial guess.
     guess: Option<&'a cycles::Trajectory<'a>>,
 }
 
@@ -54,11 +58,13 @@ pub(crate) trait Destination {
 /// Makes the solves of a run, and gives this rank's part of the solution.
 pub(crate) fn run(
     mut worker: Worker<impl Integrator>,
+    start: Start,
     mut destination: impl Destination,
 ) -> Result<Solution, Error> {
     let solve = Solve {
         hierarchy: worker.hierarchy,
-        guess: worker.solver.trajectory.as_deref().map(|write| write as _),
+        first: start.first,
+        guess: start.guess.as_deref(),
     };
     let outcome = worker.solve(solve, &mut destination)?;
     destination.finish(outcome)
@@ -77,6 +83,7 @@ impl<I: Integrator> Worker<'_, I> {
             hierarchy,
             method,
             &mut self.integrators,
+            solve.first,
         )?;
         for note in forecast::notes(place, &solver.name, hierarchy, method, &rank)? {
             solver.note(place, &note);

@@ -1,5 +1,6 @@
 //! The builder.
 
+use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -37,7 +38,26 @@ pub struct Solver<'a> {
     on_event: Option<Listener<'a>>,
     on_iteration: Option<Listener<'a>>,
     pub(crate) on_state: Option<OnState<'a>>,
-    pub(crate) trajectory: Option<Trajectory<'a>>,
+    pub(crate) initial: Given<Vec<f64>>,
+    pub(crate) guess: Given<Trajectory<'a>>,
+}
+
+/// Where a first state or a guess comes from.
+pub(crate) enum Given<T> {
+    Nothing,
+    Memory(T),
+    #[cfg_attr(not(feature = "output"), expect(dead_code))]
+    Disk(PathBuf),
+}
+
+impl<T> Given<T> {
+    #[cfg(feature = "output")]
+    pub fn path(&self) -> Option<&std::path::Path> {
+        match self {
+            Self::Disk(path) => Some(path),
+            _ => None,
+        }
+    }
 }
 
 impl<'a> Solver<'a> {
@@ -66,7 +86,8 @@ impl<'a> Solver<'a> {
             on_event: None,
             on_iteration: None,
             on_state: None,
-            trajectory: None,
+            initial: Given::Nothing,
+            guess: Given::Nothing,
         }
     }
 
@@ -162,13 +183,35 @@ impl<'a> Solver<'a> {
         self
     }
 
-    /// Starts from a given trajectory. `write` gets a point of level 0, its time, and the state to
+    /// Starts from this state in place of the integrator's initial value. It is the whole state,
+    /// last index fastest, also with ranks in space.
+    pub fn initial_state(mut self, state: impl Into<Vec<f64>>) -> Self {
+        self.initial = Given::Memory(state.into());
+        self
+    }
+
+    /// `time.initial`: starts from an output folder's state at the start time, or from the state
+    /// in a `.npy` file.
+    #[cfg(feature = "output")]
+    pub fn initial_from(mut self, path: impl Into<PathBuf>) -> Self {
+        self.initial = Given::Disk(path.into());
+        self
+    }
+
+    /// `solver.guess_from`: an output folder's states, interpolated in time, are the initial guess.
+    #[cfg(feature = "output")]
+    pub fn guess_from(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.guess = Given::Disk(folder.into());
+        self
+    }
+
+    /// A given trajectory is the initial guess. `write` gets a point of level 0, its time, and the state to
     /// fill; it is asked for the C-points after the first.
     pub fn initial_trajectory(
         mut self,
         write: impl Fn(usize, f64, &mut [f64]) + Sync + 'a,
     ) -> Self {
-        self.trajectory = Some(Box::new(write));
+        self.guess = Given::Memory(Box::new(write));
         self
     }
 

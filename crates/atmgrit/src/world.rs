@@ -118,6 +118,20 @@ pub(crate) struct Place<'a> {
     pub on_node: usize,
 }
 
+#[cfg(feature = "plugins")]
+impl<'a> Place<'a> {
+    pub fn alone(alone: &'a Alone) -> Self {
+        Self {
+            world: alone,
+            time: alone,
+            space: alone,
+            shared: None,
+            is_mpi: false,
+            on_node: 1,
+        }
+    }
+}
+
 /// Does `work` on so many threads, and gives their results in order.
 pub(crate) fn on_threads<T: Send>(
     threads: usize,

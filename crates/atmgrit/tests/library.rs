@@ -118,6 +118,70 @@ fn a_given_trajectory_is_the_initial_guess() {
 }
 
 #[test]
+fn a_given_state_is_the_initial_value_of_every_level() {
+    let from = |state: &[f64]| {
+        solver()
+            .threads(2)
+            .initial_state(state)
+            .solve(|_| Ok(DECAY))
+    };
+    // Scaling by a power of two is exact, so even the nested guess must scale.
+    let (half, usual) = (
+        from(&[0.5]).unwrap(),
+        solver().solve(|_| Ok(DECAY)).unwrap(),
+    );
+    let residual = |solution: &atmgrit::Solution| solution.outcome().history[0].residual;
+    assert_eq!(2.0 * residual(&half), residual(&usual));
+    assert!((2.0 * half.last().unwrap()[0] - exact(4.0)).abs() < 1e-11);
+    for (state, cause) in [(&[1.0, 2.0][..], "has 2 values"), (&[f64::NAN], "is NaN")] {
+        let error = from(state).unwrap_err();
+        assert!(error.exit_code() == 2 && error.to_string().contains(cause));
+    }
+}
+
+#[cfg(feature = "output")]
+mod output {
+    use atmgrit::Output;
+
+    use super::*;
+
+    #[test]
+    fn two_runs_write_side_by_side_and_resume_only_the_same_problem() {
+        let scratch = tempfile::tempdir().unwrap();
+        let solve = |folder: &str, rate: f64, iterations| {
+            let output = Output::new(scratch.path().join(folder)).resume(true);
+            let solver = solver().threads(2).output(output.parameter("rate", rate));
+            (solver.method(|method| method.max_iterations = iterations))
+                .solve(|_| Ok(Decay { rate, ..DECAY }))
+        };
+        std::thread::scope(|scope| {
+            for (folder, rate) in [("a", -1.0), ("b", -2.0)] {
+                scope.spawn(move || assert_eq!(solve(folder, rate, 1).unwrap_err().exit_code(), 3));
+            }
+        });
+        let refusal = solve("b", -1.0, 99).unwrap_err().to_string();
+        assert!(refusal.contains("problem.rate was"), "{refusal}");
+        let resumed = solve("a", -1.0, 99).unwrap();
+        assert_eq!(resumed.record().unwrap().summary.resumed_from, 1);
+        let unbroken = solver().solve(|_| Ok(DECAY)).unwrap();
+        assert_eq!(resumed.outcome().history, unbroken.outcome().history);
+    }
+
+    #[test]
+    fn a_continued_run_begins_with_the_earlier_runs_observables() {
+        let folder = tempfile::tempdir().unwrap();
+        let first = Solver::new(0.0, 2.0, 32).output(Output::new(folder.path()));
+        first.solve(|_| Ok(DECAY)).unwrap();
+        let second = Solver::new(2.0, 4.0, 32).initial_from(folder.path());
+        let [second, whole] = [second, Solver::new(0.0, 4.0, 64)].map(|solver| {
+            let solution = solver.solve(|_| Ok(DECAY)).unwrap();
+            Vec::from_iter(solution.observable("slope").unwrap())
+        });
+        assert_eq!(second, whole[32..]);
+    }
+}
+
+#[test]
 fn listed_times_need_no_coarsening() {
     let solution = Solver::with_times([0.0, 1.0, 4.0])
         .solve(|_| Ok(DECAY))

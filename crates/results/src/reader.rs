@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{ErrorKind, Read};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
@@ -112,6 +113,14 @@ impl Folder {
 pub struct Solution(Array);
 
 impl Solution {
+    /// A NumPy file of real numbers, of any type and order, as one state.
+    pub fn from_state_file(path: &Path) -> Result<Self, Error> {
+        let file = open(path)?.ok_or_else(|| Error::reading(path, "it does not exist"))?;
+        let mut array = Array::any(path, file)?;
+        array.shape.insert(0, 1);
+        Ok(Self(array))
+    }
+
     /// The number of states.
     pub fn len(&self) -> usize {
         self.0.shape[0]
@@ -129,12 +138,21 @@ impl Solution {
 
     /// One state, last index fastest.
     pub fn state(&self, index: usize) -> Result<Vec<f64>, Error> {
+        let whole = 0..self.shape().iter().product();
+        self.part(index, &[whole])
+    }
+
+    /// These `runs` of one flattened state, as a rank in space holds it.
+    pub fn part(&self, index: usize, runs: &[Range<usize>]) -> Result<Vec<f64>, Error> {
         if index >= self.len() {
             let cause = format!("it has no state {index}, only {}", self.len());
             return Err(self.0.refuse(cause));
         }
         let size = self.shape().iter().product();
-        self.0.read(index * size, size)
+        if runs.iter().any(|run| run.end > size) {
+            return Err(self.0.refuse(format!("its states have only {size} values")));
+        }
+        self.0.read_runs(index * size, runs)
     }
 }
 

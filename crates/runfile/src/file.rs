@@ -107,7 +107,17 @@ impl RunFile {
             });
         }
         (method.validate(&hierarchy)).map_err(|error| self.refuse(&error.key, &error))?;
+        let earlier = |table: Field, name| {
+            let field = table.get(name).filter(|field| !field.is("none"));
+            let path = |field: Field| match field.node.data {
+                Data::List(_) => Err(field.must_be("the path of saved states")),
+                _ => field.path(&folder),
+            };
+            field.map(path).transpose()
+        };
         Ok(Run {
+            initial: earlier(table("time"), "initial")?,
+            guess_from: earlier(table("solver"), "guess_from")?,
             output: output::output(&table("output"))?,
             checkpoint_seconds: output::checkpoint_seconds(&table("checkpoint"))?,
             places: self.root.outline(),

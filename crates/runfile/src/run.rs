@@ -28,6 +28,8 @@ pub struct Run {
     pub(crate) values: Vec<Values>,
     pub(crate) hierarchy: Hierarchy,
     pub(crate) method: Method,
+    pub(crate) initial: Option<PathBuf>,
+    pub(crate) guess_from: Option<PathBuf>,
     pub(crate) output: Output,
     pub(crate) checkpoint_seconds: f64,
 }
@@ -50,6 +52,8 @@ impl Run {
             shared: values,
             hierarchy,
             method,
+            initial: None,
+            guess_from: None,
             output: Output::default(),
             checkpoint_seconds: USUAL_SECONDS,
         }
@@ -108,6 +112,22 @@ impl Run {
     /// The method, which is valid on the hierarchy.
     pub fn method(&self) -> &Method {
         &self.method
+    }
+
+    /// `time.initial`: the output folder or the NumPy file that holds the first state.
+    pub fn initial(&self) -> Option<&Path> {
+        self.initial.as_deref()
+    }
+
+    /// `solver.guess_from`: the output folder whose states are the initial guess.
+    pub fn guess_from(&self) -> Option<&Path> {
+        self.guess_from.as_deref()
+    }
+
+    /// Replaces those two. Relative paths start from the working directory.
+    pub fn start_from(&mut self, initial: Option<&Path>, guess_from: Option<&Path>) {
+        let absolute = |path: &Path| std::path::absolute(path).unwrap_or_else(|_| path.into());
+        (self.initial, self.guess_from) = (initial.map(absolute), guess_from.map(absolute));
     }
 
     /// What to save.

@@ -14,7 +14,8 @@ impl Run {
     /// The dotted keys that decide the iterates and their history, each with its value as text.
     ///
     /// Two spellings of one run give the same list. A file stands for its content, not its place,
-    /// and a long value for its checksum. Call [`resolve_block`](Self::resolve_block) first.
+    /// and a long value for its checksum. Only `time.initial` is a path, for the caller to replace
+    /// by what it finds there. Call [`resolve_block`](Self::resolve_block) first.
     pub fn settings(&self) -> Vec<(String, String)> {
         let plugin = match &self.plugin.path {
             Some(path) => content(path),
@@ -59,6 +60,8 @@ impl Run {
             "coarsening" => true,
             _ if self.hierarchy.levels() == 1 => false,
             "tolerance" | "max_iterations" | "run_ahead" => false,
+            // A checkpoint takes the place of the guess.
+            "guess_from" => false,
             "window_block" => self.method.window.is_some(),
             "seed" => self.method.initial_guess == Guess::Random,
             _ => true,

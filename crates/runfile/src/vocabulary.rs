@@ -13,7 +13,7 @@ pub(crate) const TOP: &[&str] = &[
 ];
 pub(crate) const PROBLEM: &[&str] = &["plugin", "name"];
 pub(crate) const TIME: &[&str] = &[
-    "start", "stop", "points", "steps", "values", "file", "column",
+    "start", "stop", "points", "steps", "values", "file", "column", "initial",
 ];
 /// The ways to give the time grid, of which a run has one.
 pub(crate) const TIME_GRIDS: &[&str] = &["points", "steps", "values", "file"];
@@ -25,6 +25,7 @@ pub(crate) const SOLVER: &[&str] = &[
     "cf_sweeps",
     "weight",
     "initial_guess",
+    "guess_from",
     "seed",
     "stop",
     "observable",
@@ -46,6 +47,8 @@ const OTHER_NAMES: &[(&str, &str)] = &[
     ("nrelax", "cf_sweeps"),
     ("maxit", "max_iterations"),
     ("nested_iteration", "initial_guess"),
+    ("u0", "initial"),
+    ("restart", "initial"),
     ("nt", "points"),
     ("ntime", "steps"),
     ("end", "stop"),

@@ -62,14 +62,16 @@ impl Run {
 
     pub(crate) fn time_entries(&self) -> Entries {
         let times = self.hierarchy.times();
-        match times.list() {
+        let mut all = match times.list() {
             Some(values) => vec![entry("values", list(values.iter().copied().map(float)))],
             None => vec![
                 entry("start", float(times.time(0))),
                 entry("stop", float(times.time(times.steps()))),
                 entry("points", times.steps() + 1),
             ],
-        }
+        };
+        all.extend(self.initial().map(|it| entry("initial", path(it))));
+        all
     }
 
     pub(crate) fn solver_entries(&self) -> Entries {
@@ -99,6 +101,7 @@ impl Run {
             entry("stop", name(&STOPS, &stop)),
         ]);
         all.extend(observable);
+        all.extend(self.guess_from().map(|it| entry("guess_from", path(it))));
         let run_ahead = (method.run_ahead).map_or(quoted("auto"), |count| count.to_string());
         all.extend([
             entry("norm", name(&NORMS, &method.norm)),

@@ -3,6 +3,7 @@
 
 mod check;
 mod command;
+mod earlier;
 mod failures;
 mod getdp;
 mod gray_scott;

@@ -1,5 +1,6 @@
 //! A run's files: its record as a run file, and its output folder with the checkpoints.
 
+mod earlier;
 mod limits;
 mod resume;
 mod source;
@@ -22,7 +23,9 @@ use crate::output::{Output, Record};
 use crate::sequence::{Destination, Worker};
 use crate::solution::Solution;
 use crate::solver::Solver;
+use crate::start::{First, Start};
 use crate::world::{Place, World};
+pub(crate) use earlier::Earlier;
 pub(crate) use source::Source;
 
 /// What the ranks of one process share.
@@ -36,7 +39,9 @@ impl<'a> Files<'a> {
     /// Claims the output folder, if there is one.
     pub fn open(solver: &'a Solver, world: &World, mut source: Source) -> Result<Self, Error> {
         let (began, mut claimed) = (world.began(), None);
+        (source.run).start_from(solver.initial.path(), solver.guess.path());
         if let Some(output) = &solver.output {
+            world.agree(earlier::protect(&source.run, &output.path))?;
             source.save(solver.saved, output)?;
             let folder = Folder::claim(world.comm(), &output.path, output.existing())?.into();
             #[cfg(feature = "signals")]
@@ -50,23 +55,64 @@ impl<'a> Files<'a> {
         })
     }
 
-    /// Settles what the settings leave to the integrators or the checkpoint, and refuses a run that
-    /// could not be saved. Gives this rank's way into the output folder, if there is one.
+    /// Settles what the settings leave to the integrators or the checkpoint, and reads what the run
+    /// starts from. Gives this rank's way into the output folder, if there is one.
     pub fn prepare<'w>(
         &'w self,
         worker: &mut Worker<'w, impl Integrator>,
+        start: &mut Start,
     ) -> Result<Option<Saving<'w>>, Error> {
         let (place, solver, mut source) = (worker.place, worker.solver, self.source.clone());
         source.resolve_observable(&worker.integrators[0])?;
+        worker.method = source.run.method().clone();
+        let (run, note) = (&self.source.run, &|text: &str| solver.note(place, text));
+        let fine = &worker.integrators[0];
+        if let Some(first) = (Earlier {
+            place,
+            run,
+            fine,
+            note,
+        })
+        .first()?
+        {
+            start.first = Some(first);
+        }
+        let saving = self.saving(worker, source, start.first.as_ref())?;
+        let fine = &worker.integrators[0];
+        // A checkpoint takes the place of the guess, which may be gone by now.
+        if saving.as_ref().is_none_or(|it| it.stored.is_none())
+            && let Some(guess) = (Earlier {
+                place,
+                run,
+                fine,
+                note,
+            })
+            .guess()?
+        {
+            start.guess = Some(guess);
+        }
+        Ok(saving)
+    }
+
+    /// Refuses a run that could not be saved, and finds the checkpoint to resume.
+    fn saving<'w>(
+        &'w self,
+        worker: &mut Worker<'w, impl Integrator>,
+        mut source: Source,
+        first: Option<&First>,
+    ) -> Result<Option<Saving<'w>>, Error> {
+        let (place, solver) = (worker.place, worker.solver);
         let Some((output, folder)) = &self.claimed else {
-            worker.method = source.run.method().clone();
             return Ok(None);
         };
         let fits = limits::check(place, &source.run, &worker.integrators, folder);
         agree(place.world, fits)?;
         let fine = &mut worker.integrators[0];
-        agree(place.world, states::try_export(place, &source.run, fine))?;
-        let (checkpoints, stored) = resume::open(place, output, &mut source, fine, folder)?;
+        agree(
+            place.world,
+            states::try_export(place, &source.run, fine, first),
+        )?;
+        let (checkpoints, stored) = resume::open(place, output, &mut source, fine, first, folder)?;
         if output.resume {
             let note = match stored {
                 Some(_) => "Resuming from the checkpoint.",

@@ -1,13 +1,16 @@
 //! The checkpoint that a run goes on from.
 
 use atmgrit_checkpoint::{Checkpoint, Checkpoints, Share, stored_settings};
+use atmgrit_comm::all_reduce;
 use atmgrit_problem::Integrator;
 use atmgrit_results::Folder;
 use atmgrit_runfile::RunFile;
 
+use super::earlier::INITIAL;
 use super::source::Source;
 use crate::error::{Error, agree};
 use crate::output::Output;
+use crate::start::First;
 use crate::world::Place;
 
 /// Finds the checkpoint to resume, if asked to, and settles an `"auto"` `window_block`.
@@ -16,6 +19,7 @@ pub(super) fn open(
     output: &Output,
     source: &mut Source,
     fine: &dyn Integrator,
+    first: Option<&First>,
     folder: &Folder,
 ) -> Result<(Checkpoints, Option<Checkpoint>), Error> {
     let (world, ranks) = (place.world, place.time.size());
@@ -37,6 +41,10 @@ pub(super) fn open(
     let run = &mut source.run;
     run.resolve_block(ranks, &earlier);
     let mut settings = run.settings();
+    if let Some(first) = first {
+        settings.retain(|(name, _)| name != INITIAL);
+        settings.push((INITIAL.into(), content(place, fine, first)?));
+    }
     if !source.arguments.is_empty() {
         settings.push((
             "the arguments after --".into(),
@@ -50,6 +58,18 @@ pub(super) fn open(
         None
     };
     Ok((checkpoints, stored))
+}
+
+/// The first state by its content, wherever it came from and however the ranks in space share it.
+fn content(place: Place, fine: &dyn Integrator, first: &First) -> Result<String, Error> {
+    let layout = fine.layout();
+    let terms = layout.indices().zip(&first.state).map(|(index, value)| {
+        let both = (index as u128) << 64 | u128::from(value.to_bits());
+        crc32fast::hash(&both.to_le_bytes())
+    });
+    let own = terms.fold(0, u32::wrapping_add);
+    let sum = all_reduce(place.space, vec![own.into()], |a, b| a + b)?[0];
+    Ok(format!("a state with checksum {:08x}", sum as u64 as u32))
 }
 
 /// With its checkpoints gone, only the recorded run file tells whether `--resume` is about to

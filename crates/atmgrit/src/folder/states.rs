@@ -9,21 +9,29 @@ use atmgrit_runfile::Run;
 
 use crate::error::{Error, agree};
 use crate::solver::Solver;
+use crate::start::First;
 use crate::watchdog::Watchdog;
 use crate::world::Place;
 
 /// Exports the initial value to nowhere, so that `output.fields` fails before the solve if at all.
-pub(super) fn try_export(place: Place, run: &Run, fine: &mut dyn Integrator) -> Result<(), Error> {
+pub(super) fn try_export(
+    place: Place,
+    run: &Run,
+    fine: &mut dyn Integrator,
+    first: Option<&First>,
+) -> Result<(), Error> {
     if !run.output().fields || place.time.rank() > 0 {
         return Ok(());
     }
     let nowhere = tempfile::tempdir()
         .map_err(|cause| Error::failed(format!("cannot make a temporary folder: {cause}")));
     let nowhere = agree(place.space, nowhere)?;
-    let (time, mut state) = (run.hierarchy().time(0, 0), vec![0.0; fine.size()]);
-    let exported = fine
-        .initial(time, &mut state)
-        .and_then(|()| fine.export(time, &state, &nowhere.path().join("field")));
+    let (time, mut own) = (run.hierarchy().time(0, 0), vec![0.0; fine.size()]);
+    let state = match first {
+        Some(first) => Ok(&first.state),
+        None => fine.initial(time, &mut own).map(|()| &own),
+    };
+    let exported = state.and_then(|state| fine.export(time, state, &nowhere.path().join("field")));
     exported.map_err(|error| match error.kind() {
         ErrorKind::Unsupported => {
             let cause = format!(

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use atmgrit_comm::threads;
-use atmgrit_results::{Error, Existing, Folder, Results};
+use atmgrit_results::{Error, Existing, Folder, Results, Solution};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::TestRunner;
@@ -22,6 +22,34 @@ fn exact(values: &[f64]) -> String {
 
 proptest! {
     #![proptest_config(seeded(24))]
+
+    #[test]
+    fn a_state_file_is_read_in_c_order_and_no_damage_makes_it_panic(
+        [a, b, c] in [1..4usize, 1..4, 1..4],
+        cut: Index,
+        damage in prop::collection::vec((any::<Index>(), select(&b"\0\x02(),90:<fi8{}"[..])), 1..4),
+    ) {
+        let header = format!("{{\"shape\":({a},{b},{c},),'fortran_order':True,'descr':'>i2'}}\n");
+        let mut bytes = [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes()].concat();
+        for place in 0..a * b * c {
+            let index = (place % a * b + place / a % b) * c + place / (a * b);
+            bytes.extend((-(index as i16)).to_be_bytes());
+        }
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let read = |bytes: &[u8], runs: &[_]| {
+            fs::write(&file, bytes).unwrap();
+            Solution::from_state_file(file.path())?.part(0, runs)
+        };
+        let split = cut.index(a * b * c);
+        let runs = [split..a * b * c, 0..split];
+        let expected = runs.iter().cloned().flatten().map(|index| -(index as f64));
+        prop_assert_eq!(read(&bytes, &runs).unwrap(), Vec::from_iter(expected));
+        prop_assert!(read(&bytes[..cut.index(bytes.len())], &runs).is_err());
+        for (place, byte) in damage {
+            *place.get_mut(&mut bytes) = byte;
+        }
+        prop_assert!(read(&bytes, &runs).map_or(true, |values| values.len() == a * b * c));
+    }
 
     #[test]
     fn ranks_in_time_and_space_write_one_array(
