@@ -58,6 +58,8 @@ pub(crate) enum Simd {
     Avx512(pulp::x86::V4),
     #[cfg(target_arch = "x86_64")]
     Avx2(pulp::x86::V3),
+    #[cfg(target_arch = "aarch64")]
+    Neon(pulp::aarch64::Neon),
     Portable,
 }
 
@@ -69,6 +71,8 @@ impl Simd {
             pulp::x86::V4::try_new().map(Self::Avx512),
             #[cfg(target_arch = "x86_64")]
             pulp::x86::V3::try_new().map(Self::Avx2),
+            #[cfg(target_arch = "aarch64")]
+            pulp::aarch64::Neon::try_new().map(Self::Neon),
             Some(Self::Portable),
         ]
         .into_iter()
@@ -91,14 +95,17 @@ impl Simd {
                 #[inline(always)]
                 move || kernel.run(lanes),
             ),
+            // NEON is part of the baseline.
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon(lanes) => kernel.run(lanes),
             Self::Portable => kernel.run(Portable),
         }
     }
 }
 
-/// Plain arrays, which the compiler maps to the baseline's vectors, such as NEON or SSE2.
+/// Plain arrays, which the compiler maps to the baseline's vectors, such as SSE2.
 #[derive(Clone, Copy)]
-struct Portable;
+pub(super) struct Portable;
 
 impl Lanes for Portable {
     type Vector = [f64; LANES];

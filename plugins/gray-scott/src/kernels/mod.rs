@@ -6,6 +6,8 @@
 
 pub(crate) mod formulas;
 mod lanes;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod row;
 mod slab;
 mod sweeps;

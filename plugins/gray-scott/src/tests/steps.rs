@@ -84,6 +84,33 @@ fn all_instruction_sets_agree() {
     }
 }
 
+/// The checksum is that of AVX-512 and AVX2. No one processor can compare them with NEON directly.
+#[test]
+fn vector_instructions_give_the_same_bits_on_every_architecture() {
+    let sets: Vec<_> = Simd::available()
+        .filter(|simd| !matches!(simd, Simd::Portable))
+        .collect();
+    assert!(!(cfg!(target_arch = "aarch64") && sets.is_empty()));
+    for simd in sets {
+        let mut checksum = 0u64;
+        for (points, dt) in (1..=33).flat_map(|points| [FINE, 1.0, 3.0].map(|dt| (points, dt))) {
+            let plain = Plain {
+                points,
+                length: 0.02 * points as f64,
+                ..PAPER
+            };
+            let mut problem = plain.create("builtin");
+            problem.slab.simd = simd;
+            for value in march(&mut problem, dt, 2, plain.rough(1)) {
+                checksum = checksum
+                    .wrapping_mul(1_000_003)
+                    .wrapping_add(value.to_bits());
+            }
+        }
+        assert_eq!(checksum, 0xeef3_1eec_05de_3f8d, "{simd:?}");
+    }
+}
+
 #[test]
 fn a_step_does_not_depend_on_earlier_calls_or_on_alignment() {
     let _turn = turn();
