@@ -41,6 +41,7 @@ pub(crate) unsafe fn text(text: *const c_char) -> String {
 
 /// # Safety
 /// `list` is NULL, which reads as empty, or C strings followed by NULL.
+#[cfg(feature = "host")]
 pub(crate) unsafe fn texts(list: *const *const c_char) -> Vec<String> {
     if list.is_null() {
         return Vec::new();
