@@ -52,6 +52,13 @@ pub enum Command {
 }
 
 impl Command {
+    pub fn parallel(&self) -> crate::parallel::Parallel {
+        match self {
+            Self::Run(options) => options.parallel,
+            _ => Default::default(),
+        }
+    }
+
     pub fn traces(&self) -> bool {
         matches!(self, Self::Run(options) if options.trace)
     }

@@ -12,6 +12,7 @@ mod examples;
 mod input;
 mod list;
 mod new;
+mod parallel;
 mod plan;
 mod plugins;
 mod print;
@@ -34,6 +35,7 @@ pub fn main() -> ExitCode {
             return ExitCode::from(error.exit_code() as u8);
         }
     };
+    arguments.command.parallel().settle();
     let outcome = print::start_logging(arguments.log_format, arguments.command.traces()).and_then(
         |collector| {
             match arguments.command {

@@ -4,18 +4,16 @@
 //! thread that has waited for that note tells the user and tidies up.
 #![allow(unsafe_code)]
 
-use std::fs::{File, TryLockError};
-use std::os::unix::process::parent_id;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
-use std::sync::{Arc, Mutex, MutexGuard, Once, OnceLock, PoisonError, Weak};
+use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
+use std::sync::{Mutex, Once, OnceLock};
 use std::time::Duration;
 use std::{mem, process, ptr, thread};
 
 use atmgrit_comm::Launcher;
 use atmgrit_cycles::Position;
-use atmgrit_results::Folder;
 use libc::c_int;
 
+use crate::ending::{self, TOLD, await_turn, exit, lock};
 use crate::error::{Error, FAILED};
 
 const SIGNALS: [(c_int, &str); 5] = [
@@ -29,24 +27,15 @@ const SIGNALS: [(c_int, &str); 5] = [
     (libc::SIGABRT, "SIGABRT (an abort, or a failed assertion)"),
 ];
 const EXIT: &str = "a call of exit or STOP. A plugin must return an error instead";
-/// Once a rank has exited, Open MPI takes up to two seconds to kill the others.
-const LAUNCHER_DELAY: Duration = Duration::from_millis(2500);
 /// How long a crashed thread waits for the reporter, which may need a lock that it holds.
 const PATIENCE: Duration = Duration::from_secs(7);
 
 /// The first crash's cause and place.
 static CRASH: OnceLock<(&str, Option<Position>)> = OnceLock::new();
-/// The output folders of the runs under way.
-static FOLDERS: Mutex<Vec<Weak<Folder>>> = Mutex::new(Vec::new());
 /// How each living guard reports.
 static REPORTERS: Mutex<Vec<fn(&Error)>> = Mutex::new(Vec::new());
 /// The process in which plugins are at work, else 0. A forked process is not ours to report.
 static GUARDED: AtomicU32 = AtomicU32::new(0);
-static TOLD: AtomicBool = AtomicBool::new(false);
-
-fn lock<T>(list: &Mutex<T>) -> MutexGuard<'_, T> {
-    list.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// While it lives, the process ends with one message and exit code 1 if an integrator crashes or
 /// calls `exit`. So it does if one rank fails while others are stuck in a step.
@@ -77,47 +66,10 @@ impl Drop for CrashGuard {
     }
 }
 
-/// Has [`end`] remove what is staged in `folder`.
-pub fn tidy(folder: &Arc<Folder>) {
-    let mut folders = lock(&FOLDERS);
-    folders.retain(|folder| folder.strong_count() > 0);
-    folders.push(Arc::downgrade(folder));
-}
-
-/// The least time that [`await_turn`] takes.
-pub fn turn_delay() -> Duration {
-    match Launcher::detect() {
-        Some(launcher) if launcher.size > 1 => LAUNCHER_DELAY,
-        _ => Duration::ZERO,
-    }
-}
-
-/// Lets one rank on each machine speak for all that fail at once and cannot talk to each other: the
-/// one that locks their common parent. It waits long enough to have been killed if another has
-/// already spoken and exited. Keep the result until the process ends.
-pub fn await_turn() -> Option<File> {
-    let delay = Some(turn_delay()).filter(|delay| !delay.is_zero())?;
-    let parent = File::open(format!("/proc/{}", parent_id())).ok();
-    if let Some(Err(TryLockError::WouldBlock)) = parent.as_ref().map(File::try_lock) {
-        TOLD.store(true, SeqCst);
-        thread::sleep(PATIENCE);
-    }
-    thread::sleep(delay);
-    parent
-}
-
-/// Reports `failure` and exits, whatever the other threads are doing. A launcher then ends the
-/// other ranks.
+/// Reports `failure` as the newest guard does, and ends the run's processes.
 pub fn end(failure: &Error) -> ! {
-    static ENDING: Once = Once::new();
-    ENDING.call_once(|| {
-        lock(&REPORTERS).last().inspect(|tell| tell(failure));
-        TOLD.store(true, SeqCst);
-        for folder in lock(&FOLDERS).iter().filter_map(Weak::upgrade) {
-            folder.discard();
-        }
-    });
-    exit(failure.exit_code())
+    let tell = lock(&REPORTERS).last().copied();
+    ending::end(failure, tell)
 }
 
 fn report() {
@@ -181,9 +133,4 @@ fn crashed(cause: &'static str) -> ! {
         }
     }
     exit(FAILED)
-}
-
-fn exit(code: u8) -> ! {
-    // SAFETY: no memory is involved. Exit handlers must not run while other threads still work.
-    unsafe { libc::_exit(code.into()) }
 }

@@ -36,6 +36,8 @@
 mod collect;
 #[cfg(feature = "signals")]
 mod crash;
+#[cfg(feature = "signals")]
+mod ending;
 mod error;
 mod event;
 #[cfg(feature = "output")]

@@ -3,8 +3,8 @@
 use std::sync::mpsc::{RecvTimeoutError, Sender, TryRecvError, channel};
 use std::time::Duration;
 
-use crate::crash;
 use crate::error::{Error, exit_code};
+use crate::{crash, ending};
 
 const PATIENCE: Duration = Duration::from_secs(3);
 
@@ -19,7 +19,7 @@ impl Watchdog {
         self.leash = None;
     }
 
-    /// Unless called off soon, reports `error` and exits, after which a launcher ends the others.
+    /// Unless called off soon, reports `error` and ends the run's processes.
     /// Only a program that holds a [`CrashGuard`](crash::CrashGuard) is ever ended.
     pub fn start(&mut self, error: &atmgrit_cycles::Error) {
         if self.leash.is_some() || !crash::is_guarded() {
@@ -30,9 +30,9 @@ impl Watchdog {
         self.leash = Some(leash);
         // Without a thread the run still ends, once the other ranks' steps do.
         let _ = std::thread::Builder::new().spawn(move || {
-            let patience = PATIENCE.saturating_sub(crash::turn_delay());
+            let patience = PATIENCE.saturating_sub(ending::turn_delay());
             if called_off.recv_timeout(patience) == Err(RecvTimeoutError::Timeout) {
-                let _turn = crash::await_turn();
+                let _turn = ending::await_turn();
                 if called_off.try_recv() == Err(TryRecvError::Empty) {
                     crash::end(&failure);
                 }

@@ -47,24 +47,60 @@ impl World {
     /// otherwise threads. A launcher's only process uses threads too if several `threads` are
     /// wanted. This initialises MPI, which a process can do once.
     pub fn launched(threads: Option<usize>) -> Result<Self, Error> {
-        let world = Self::threads();
-        match (Launcher::detect(), threads) {
+        let wants_threads = threads.is_some_and(|threads| threads > 1);
+        match Launcher::detect() {
             #[cfg(feature = "mpi")]
-            (Some(Launcher { size: 2.., .. }), _) | (Some(_), None | Some(1)) => {
-                let session = Session::initialise().map_err(Error::bad_input)?;
-                Ok(Self {
-                    mpi: Some(session.world()?),
-                    session: Some(session),
-                    ..world
-                })
+            Some(launcher) if launcher.may_be_several() || !wants_threads => {
+                let mut world = Self::start_mpi()?;
+                let is_alone = |mpi: &mut Mpi| wants_threads && mpi.size() == 1;
+                world.mpi.take_if(is_alone).map_or(Ok(()), Mpi::close)?;
+                Ok(world)
             }
             #[cfg(not(feature = "mpi"))]
-            (Some(Launcher { name, size, .. }), _) if size > 1 => Err(Error::bad_input(format!(
-                "{name} started {size} processes, but this atmgrit was built without MPI. Build it with \
-                 `--features mpi`, or run it without a launcher to use threads."
-            ))),
-            _ => Ok(world),
+            Some(launcher) if launcher.size > 1 || !(launcher.knows_size || wants_threads) => {
+                Err(Error::bad_input(format!(
+                    "{launcher}, but this atmgrit was built without MPI. Build it with \
+                     `--features mpi`, or run it without a launcher to use threads."
+                )))
+            }
+            _ => Ok(Self::threads()),
         }
+    }
+
+    /// Initialises MPI, which a process can do once, and takes all its ranks, whatever the launcher.
+    /// It fails without the feature `mpi`.
+    pub fn start_mpi() -> Result<Self, Error> {
+        #[cfg(feature = "mpi")]
+        {
+            let world = Self::threads();
+            let session = Session::initialise().map_err(Error::bad_input)?;
+            Ok(Self {
+                mpi: Some(session.world()?),
+                session: Some(session),
+                ..world
+            })
+        }
+        #[cfg(not(feature = "mpi"))]
+        Err(Error::bad_input(
+            "this atmgrit was built without MPI. Build it with `--features mpi`.",
+        ))
+    }
+
+    /// On MPI, warns of ranks that hold the others up, and ends all processes with exit code 1 once
+    /// that has lasted for `limit`. A [`CrashGuard`](crate::CrashGuard) then ends them all too. One
+    /// process gives the reason to `tell`. Call it once at most.
+    #[cfg(feature = "signals")]
+    #[cfg_attr(not(feature = "mpi"), expect(unused_variables))]
+    pub fn supervise(
+        &self,
+        limit: Option<std::time::Duration>,
+        tell: fn(&Error),
+    ) -> Result<(), Error> {
+        #[cfg(feature = "mpi")]
+        if let Some(mpi) = self.mpi.as_ref().filter(|mpi| mpi.size() > 1) {
+            crate::ending::supervised::start(mpi, limit, tell)?;
+        }
+        Ok(())
     }
 
     /// Whether this is the process that speaks for all.
@@ -77,12 +113,12 @@ impl World {
         agree(self.comm(), outcome)
     }
 
-    /// Frees the communicator, and finalises MPI if [`launched`](Self::launched) initialised it.
+    /// Frees the communicator, and finalises MPI if this initialised it.
     /// Dropping does neither, since a process that fails alone would wait there for the others.
     pub fn close(self) -> Result<(), Error> {
         #[cfg(feature = "mpi")]
-        if let Some(mpi) = self.mpi {
-            mpi.close()?;
+        {
+            self.mpi.map_or(Ok(()), Mpi::close)?;
             self.session.into_iter().for_each(Session::finalise);
         }
         Ok(())

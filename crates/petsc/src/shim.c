@@ -3,6 +3,7 @@
  * handles. A function returns PETSc's error code, which is 0 for success. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
+#include <signal.h>
 #include <stdint.h>
 #include <stdlib.h>
 
@@ -59,7 +60,11 @@ static int start_mpi(void) {
   for (size_t i = 0; i < LENGTH(launched); i++) launcher |= getenv(launched[i]) != NULL;
   for (size_t i = 0; i < LENGTH(alone); i++)
     set[i] = !launcher && !getenv(alone[i][0]) && !setenv(alone[i][0], alone[i][1], 0);
+  /* MPICH takes SIGUSR1, which is the batch system's warning to the run. */
+  struct sigaction warning;
+  sigaction(SIGUSR1, NULL, &warning);
   code = MPI_Init_thread(NULL, NULL, MPI_THREAD_SERIALIZED, &provided);
+  if (warning.sa_handler != SIG_DFL) sigaction(SIGUSR1, &warning, NULL);
   for (size_t i = 0; i < LENGTH(alone); i++)
     if (set[i]) unsetenv(alone[i][0]);
   return code;

@@ -48,7 +48,8 @@ pub fn commit(folder: &Path) -> io::Result<()> {
             for path in paths.filter(|path| path.is_file()) {
                 File::open(path)?.sync_data()?;
             }
-            let files: Vec<_> = files.iter().filter_map(|name| name.to_str()).collect();
+            let mut files: Vec<_> = files.iter().filter_map(|name| name.to_str()).collect();
+            files.sort_unstable();
             let listing = subfolder.join(LISTING);
             write_synced(&listing, |out| Ok(serde_json::to_writer(out, &files)?))?;
         }

@@ -50,6 +50,27 @@ impl Run {
         all
     }
 
+    /// [`settings`](Self::settings), and the keys that only decide when to stop and what to save.
+    pub fn all_settings(&self) -> Vec<(String, String)> {
+        let mut all = self.settings();
+        for (table, entries) in [
+            ("solver", self.solver_entries()),
+            ("output", self.output_entries()),
+        ] {
+            for (name, value) in entries {
+                let key = format!("{table}.{name}");
+                if all.iter().all(|(other, _)| *other != key) {
+                    all.push((key, short(value)));
+                }
+            }
+        }
+        all.push((
+            "checkpoint.every_seconds".into(),
+            self.checkpoint_seconds.to_string(),
+        ));
+        all
+    }
+
     fn deciding(&self) -> Entries {
         let mut run = self.clone();
         let method = &mut run.method;

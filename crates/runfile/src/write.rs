@@ -112,7 +112,7 @@ impl Run {
         all
     }
 
-    fn output_entries(&self) -> Entries {
+    pub(crate) fn output_entries(&self) -> Entries {
         let states = match self.output.states {
             atmgrit_cycles::Saved::Every(stride) => stride.to_string(),
             states => name(&STATES, &states),

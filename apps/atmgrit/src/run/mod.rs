@@ -5,6 +5,7 @@ mod summary;
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 use atmgrit::{Error, Output, World};
 use atmgrit_timing::Collector;
@@ -12,11 +13,18 @@ use clap::Args;
 use clap::builder::RangedU64ValueParser;
 
 use crate::input::Input;
+use crate::parallel::Parallel;
 use crate::{plugins, print, version};
 use progress::Progress;
 
 fn ranks() -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(1..=u64::from(u32::MAX))
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|&seconds| seconds >= 1.0);
+    let duration = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.ok_or("it must be a number of seconds, 1 or more")
 }
 
 #[derive(Args)]
@@ -32,6 +40,12 @@ pub struct Options {
     /// The MPI ranks that share each state.
     #[arg(long, value_name = "N", default_value = "1", value_parser = ranks())]
     space_ranks: usize,
+    /// Whether the ranks are MPI's or threads.
+    #[arg(long, value_enum, default_value_t, value_name = "KIND")]
+    pub parallel: Parallel,
+    /// On MPI, end the run once a rank has been silent or in one call for this long.
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    wait_limit: Option<Duration>,
     /// Print the summary as JSON on standard output.
     #[arg(long)]
     json: bool,
@@ -49,7 +63,12 @@ pub struct Options {
 /// Returns the exit code.
 pub fn run(options: &Options, collector: &Collector) -> Result<u8, Error> {
     let interrupt = atmgrit::catch_signals()?;
-    let world = World::launched(options.threads)?;
+    let world = match options.parallel {
+        Parallel::Auto => World::launched(options.threads)?,
+        Parallel::Mpi => World::start_mpi()?,
+        Parallel::Threads => World::threads(),
+    };
+    world.supervise(options.wait_limit, print::failure)?;
     // All ranks have the same failure. The first tells it before any can exit, which would make
     // the launcher end the rest.
     let code = solve(options, &world, collector, interrupt).unwrap_or_else(|failure| {

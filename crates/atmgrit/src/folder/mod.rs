@@ -1,5 +1,6 @@
 //! A run's files: its record as a run file, and its output folder with the checkpoints.
 
+mod alike;
 mod earlier;
 mod limits;
 mod resume;
@@ -36,16 +37,20 @@ pub(crate) struct Files<'a> {
 }
 
 impl<'a> Files<'a> {
-    /// Claims the output folder, if there is one.
+    /// Checks that all processes have the same run, and claims the output folder, if there is one.
     pub fn open(solver: &'a Solver, world: &World, mut source: Source) -> Result<Self, Error> {
         let (began, mut claimed) = (world.began(), None);
         (source.run).start_from(solver.initial.path(), solver.guess.path());
+        let settle = |output: &Output| {
+            earlier::protect(&source.run, &output.path)?;
+            source.save(solver.saved, output)
+        };
+        world.agree(solver.output.as_ref().map_or(Ok(()), settle))?;
+        alike::check(world.comm(), solver, &source)?;
         if let Some(output) = &solver.output {
-            world.agree(earlier::protect(&source.run, &output.path))?;
-            source.save(solver.saved, output)?;
             let folder = Folder::claim(world.comm(), &output.path, output.existing())?.into();
             #[cfg(feature = "signals")]
-            crate::crash::tidy(&folder);
+            crate::ending::tidy(&folder);
             claimed = Some((output, folder));
         }
         Ok(Self {

@@ -1,0 +1,29 @@
+//! Whether this process works with a launcher's others, or on its own.
+
+use atmgrit_comm::Launcher;
+use clap::ValueEnum;
+
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
+pub enum Parallel {
+    /// MPI under a launcher, and otherwise threads.
+    #[default]
+    Auto,
+    /// MPI, under a launcher that is not detected.
+    Mpi,
+    /// Threads: each process of a launcher is a run of its own.
+    Threads,
+}
+
+impl Parallel {
+    /// Hides the launcher from a process that is on its own. In a step of Slurm's, a plugin that
+    /// starts MPI for itself, as PETSc does, would look for the other tasks and abort.
+    #[allow(unsafe_code)]
+    pub fn settle(self) {
+        if self == Self::Threads || self == Self::Auto && Launcher::detect().is_none() {
+            for name in Launcher::variables() {
+                // SAFETY: the command calls this before it starts a thread or loads a plugin.
+                unsafe { std::env::remove_var(name) };
+            }
+        }
+    }
+}
