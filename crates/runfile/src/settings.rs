@@ -68,6 +68,20 @@ impl Run {
             "checkpoint.every_seconds".into(),
             self.checkpoint_seconds.to_string(),
         ));
+        // Nodes may have the same results at different paths.
+        for (key, path) in [
+            ("time.initial", self.initial()),
+            ("solver.guess_from", self.guess_from()),
+        ] {
+            all.retain(|(other, _)| other != key);
+            all.extend(path.map(|path| match path.is_dir() {
+                true => (
+                    format!("{key}/summary.json"),
+                    content(&path.join("summary.json")),
+                ),
+                false => (key.into(), content(path)),
+            }));
+        }
         all
     }
 
