@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use atmgrit_timing::LogFormat;
+use atmgrit::timing::LogFormat;
 use clap::{Parser, Subcommand};
 
 /// Parallel-in-time integration with Parareal, MGRIT and AT-MGRIT, over threads or MPI.

@@ -5,9 +5,8 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
-use atmgrit::{Error, Job};
-use atmgrit_check::{Outcome, Report};
-use atmgrit_comm::Launcher;
+use atmgrit::check::{Outcome, Report};
+use atmgrit::{Error, Job, Launcher};
 use clap::Args;
 
 use crate::input::Input;

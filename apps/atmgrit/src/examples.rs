@@ -40,7 +40,7 @@ impl Example {
     /// both, a sentence with a suggestion.
     pub fn find(name: &str) -> Result<&'static Self, String> {
         let names: Vec<_> = EXAMPLES.iter().map(|example| example.name).collect();
-        let named = atmgrit_runfile::choose(name, &names).map(|index| &EXAMPLES[index]);
+        let named = atmgrit::runfile::choose(name, &names).map(|index| &EXAMPLES[index]);
         let plugin = format!("plugin = {name:?}");
         named.or_else(|cause| {
             EXAMPLES

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use atmgrit::Error;
-use atmgrit_plugin::{Factory, Plugin};
-use atmgrit_problem::{Key, Kind, Value};
+use atmgrit::plugin::{Factory, Plugin};
+use atmgrit::problem::{Key, Kind, Value};
 
 use crate::examples::EXAMPLES;
 use crate::{plugins, print};

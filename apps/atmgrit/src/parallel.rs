@@ -1,6 +1,6 @@
 //! Whether this process works with a launcher's others, or on its own.
 
-use atmgrit_comm::Launcher;
+use atmgrit::Launcher;
 use clap::ValueEnum;
 
 #[derive(Clone, Copy, Default, PartialEq, ValueEnum)]

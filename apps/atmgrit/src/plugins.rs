@@ -1,7 +1,7 @@
 //! The plugins that are linked into the command.
 
+use atmgrit::plugin::{Registry, Table};
 use atmgrit::{CrashGuard, Error};
-use atmgrit_plugin::{Registry, Table};
 
 use crate::print;
 

@@ -5,9 +5,8 @@ use std::io::{self, ErrorKind, Write};
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use atmgrit::Error;
-use atmgrit_comm::Launcher;
-use atmgrit_timing::{Collector, LogFormat, Options};
+use atmgrit::timing::{Collector, LogFormat, Options};
+use atmgrit::{Error, Launcher};
 
 static FORMAT: OnceLock<LogFormat> = OnceLock::new();
 
@@ -17,7 +16,7 @@ pub fn start_logging(format: LogFormat, trace: bool) -> Result<Collector, Error>
     if logs_json() {
         options = options.log_filter("info");
     }
-    atmgrit_timing::install(options).map_err(Error::bad_input)
+    atmgrit::timing::install(options).map_err(Error::bad_input)
 }
 
 /// Whether standard error must hold nothing but JSON.

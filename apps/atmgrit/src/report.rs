@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use atmgrit::Error;
-use atmgrit_report::Run;
+use atmgrit::report::Run;
 use clap::Args;
 
 use crate::print;
@@ -32,7 +32,7 @@ impl ReportOptions {
 }
 
 pub fn report(options: &ReportOptions) -> Result<(), Error> {
-    let html = atmgrit_report::html(&Run::open_all(&options.folders)?)?;
+    let html = atmgrit::report::html(&Run::open_all(&options.folders)?)?;
     let page = options.page();
     if let Some(folder) = page.parent() {
         std::fs::create_dir_all(folder).map_err(|cause| {
@@ -42,6 +42,6 @@ pub fn report(options: &ReportOptions) -> Result<(), Error> {
             ))
         })?;
     }
-    atmgrit_results::write_whole(&page, |out| out.write_all(html.as_bytes()))?;
+    atmgrit::results::write_whole(&page, |out| out.write_all(html.as_bytes()))?;
     print::out(format_args!("{}\n", page.display()))
 }

@@ -10,6 +10,7 @@ use atmgrit_runfile::RunFile;
 
 use crate::error::Error;
 use crate::folder::{Earlier, Source};
+use crate::lend::{Lent, on_each_level};
 use crate::run::Run;
 use crate::solution::Solution;
 use crate::solver::Solver;
@@ -104,9 +105,16 @@ impl Job {
     /// Tests the plugin, on each level, for what time parallelism needs of it.
     pub fn check(&self) -> Result<Report, Error> {
         // The check must not pass what a run would be refused for.
-        self.clone().settle(&self.create(0, None)?)?;
+        let firsts = match self.clone().settle(&self.create(0, None)?)? {
+            None => Vec::new(),
+            first => on_each_level(first, &mut self.instances()?),
+        };
         let (hierarchy, substeps) = (self.run.hierarchy(), &self.run.method().substeps);
-        atmgrit_check::check(hierarchy, substeps, |level| self.create(level, None))
+        atmgrit_check::check(hierarchy, substeps, |level| {
+            let inner = Box::new(self.create(level, None)?);
+            let first = firsts.get(level).cloned();
+            Ok(Lent { inner, first })
+        })
     }
 
     /// A checksum of the plugin's first steps, to compare with that from another process.
@@ -119,18 +127,18 @@ impl Job {
     pub(crate) fn settle(&mut self, fine: &Instance) -> Result<Option<First>, Error> {
         self.run.resolve_observable(&fine.observables())?;
         let alone = Alone::new();
-        let earlier = Earlier {
-            place: Place::alone(&alone),
-            run: &self.run,
-            fine,
-            note: &|_| (),
-        };
+        let earlier = Earlier::new(Place::alone(&alone), &self.run, fine, &|_| ());
         earlier.guess()?;
         earlier.first()
     }
 
+    pub(crate) fn instances(&self) -> Result<Vec<Instance>, Error> {
+        let levels = 0..self.run.hierarchy().levels();
+        levels.map(|level| self.create(level, None)).collect()
+    }
+
     /// Makes the plugin's instance for a level. A refused key is placed in the run file.
-    pub(crate) fn create(&self, level: usize, space: Option<Space>) -> Result<Instance, Error> {
+    fn create(&self, level: usize, space: Option<Space>) -> Result<Instance, Error> {
         let mut setup = self.run.setup(level);
         (setup.arguments, setup.space) = (self.arguments.clone(), space);
         self.problem

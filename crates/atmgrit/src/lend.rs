@@ -1,5 +1,6 @@
 //! Lends a rank's integrators to one solve, so that they are made once for a whole run.
 
+use std::ops::DerefMut;
 use std::path::Path;
 
 use atmgrit_cycles::{Group, Method, Rank};
@@ -8,37 +9,46 @@ use atmgrit_problem::{Error, Fields, Integrator, Layout, Step, Steps, ThreadSafe
 
 use crate::start::First;
 
-/// A rank of a solve, from an integrator for each level. It checks that they fit together. With
-/// `first`, that is the initial value of level 0, and its restriction that of the others.
+/// A rank of a solve, from an integrator for each level. It checks that they fit together.
 pub(crate) fn lend<'a>(
     group: Group<'a>,
     hierarchy: &'a Hierarchy,
     method: &'a Method,
     integrators: &'a mut [impl Integrator],
-    mut first: Option<First>,
+    first: Option<First>,
 ) -> Result<Rank<'a>, atmgrit_cycles::Error> {
-    let mut integrators = integrators.iter_mut().peekable();
+    let mut firsts = on_each_level(first, integrators).into_iter();
+    let mut integrators = integrators.iter_mut();
     Rank::new(group, hierarchy, method, |_| {
         let inner = integrators.next().expect("an integrator for each level");
-        let own = first.take();
-        if let (Some(own), Some(coarse)) = (&own, integrators.peek()) {
-            let (mut state, shape) = (own.state.clone(), coarse.shape());
-            state.resize(coarse.size(), 0.0);
-            if shape != inner.shape() {
-                // The rank's check of the transfers makes this call again, and explains a failure.
-                let restricted = inner.restrict(&own.state, &shape, &mut state);
-                restricted.unwrap_or_else(|_| state.fill(0.0));
-            }
-            let observables = Vec::new();
-            first = Some(First { state, observables });
-        }
-        Ok(Box::new(Lent { inner, first: own }))
+        let first = firsts.next();
+        Ok(Box::new(Lent { inner, first }))
     })
 }
 
-struct Lent<'a, I> {
-    inner: &'a mut I,
-    first: Option<First>,
+/// The first state of level 0 and its restrictions to the other levels, or nothing.
+pub(crate) fn on_each_level(first: Option<First>, all: &mut [impl Integrator]) -> Vec<First> {
+    let mut firsts = Vec::from_iter(first);
+    while let (Some(first), level) = (firsts.last(), firsts.len())
+        && level < all.len()
+    {
+        let (mut state, shape) = (first.state.clone(), all[level].shape());
+        state.resize(all[level].size(), 0.0);
+        if shape != all[level - 1].shape() {
+            // The check of the transfers makes this call again, and explains a failure.
+            let restricted = all[level - 1].restrict(&first.state, &shape, &mut state);
+            restricted.unwrap_or_else(|_| state.fill(0.0));
+        }
+        let observables = Vec::new();
+        firsts.push(First { state, observables });
+    }
+    firsts
+}
+
+/// The integrator behind a pointer, with `first` in the place of its initial value.
+pub(crate) struct Lent<P> {
+    pub inner: P,
+    pub first: Option<First>,
 }
 
 macro_rules! forward {
@@ -56,7 +66,7 @@ macro_rules! forward {
 
 // An ability that was not forwarded would quietly get its default.
 #[deny(clippy::missing_trait_methods)]
-impl<I: Integrator> Integrator for Lent<'_, I> {
+impl<P: DerefMut<Target: Integrator>> Integrator for Lent<P> {
     fn initial(&mut self, time: f64, state: &mut [f64]) -> Result<(), Error> {
         let Some(first) = &self.first else {
             return self.inner.initial(time, state);

@@ -74,7 +74,8 @@ mod watchdog {
     }
 }
 
-pub use atmgrit_analysis::theory;
+pub use atmgrit_analysis::{self as analysis, theory};
+pub use atmgrit_comm::Launcher;
 #[cfg(feature = "mpi")]
 pub use atmgrit_comm::mpi::rsmpi as mpi;
 pub use atmgrit_cycles::{
@@ -91,6 +92,7 @@ pub use solver::Solver;
 pub use world::World;
 #[cfg(feature = "plugins")]
 pub use {
+    atmgrit_check as check, atmgrit_plugin as plugin,
     atmgrit_plugin::Registry,
     atmgrit_runfile::RunFile,
     job::Job,
@@ -98,7 +100,8 @@ pub use {
 };
 #[cfg(feature = "output")]
 pub use {
-    atmgrit_results as results, atmgrit_timing as timing,
+    atmgrit_report as report, atmgrit_results as results, atmgrit_runfile as runfile,
+    atmgrit_timing as timing,
     output::{Output, Record, versions},
 };
 #[cfg(feature = "signals")]

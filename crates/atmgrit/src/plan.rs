@@ -45,9 +45,7 @@ impl Job {
         let earlier = earlier
             .map(|folder| EarlierRun::read(folder, self))
             .transpose()?;
-        let levels = 0..self.run.hierarchy().levels();
-        let instances: Result<Vec<_>, _> = levels.map(|level| self.create(level, None)).collect();
-        let mut instances = instances?;
+        let mut instances = self.instances()?;
         let first = self.settle(&instances[0])?;
         let (time, space) = (&Alone::new(), &Alone::new());
         let (hierarchy, method) = (self.run.hierarchy(), self.run.method());

@@ -7,6 +7,7 @@ use crate::error::Error;
 use crate::solver::{Given, Solver};
 
 /// One rank's part of the first state of a solve.
+#[derive(Clone, Default)]
 pub(crate) struct First {
     pub state: Vec<f64>,
     /// Those of the step that led to it; empty if they are not known.

@@ -30,6 +30,8 @@ impl Results {
         }
         let folder = folder.as_ref().to_owned();
         let path = folder.join(names::SUMMARY);
+        // Another node may just have written it.
+        refresh_path(&path);
         let Some(text) = read_text(&path)? else {
             return Err(Error::NoResults(folder));
         };

@@ -333,3 +333,22 @@ fn ranks_in_space_read_their_own_parts() {
     }
     assert_eq!(sandbox.results("out").summary["resumed_from"], 1);
 }
+
+#[test]
+fn a_run_and_a_check_both_step_from_the_given_state() {
+    let sandbox = sandbox(
+        "problem = { plugin = 'process', command = ['/usr/bin/python3', 'step.py'] }\n\
+         time = { stop = 1, steps = 16, initial = 'u.npy' }\nsolver.coarsening = [4]",
+    );
+    sandbox.write("atmgrit.py", atmgrit_process::PYTHON_HELPER);
+    // From its own initial value, the step divides by zero.
+    let script = "import atmgrit\natmgrit.connect().serve([0.0], lambda u, t, dt: u + dt / u)";
+    sandbox.write("step.py", script);
+    numpy(&sandbox, "np.save('u', 2.0)");
+    let expected = (0..16).fold(2.0f64, |u, _| u + 0.0625 / u);
+    let solved = sandbox.solve("run.toml", Ranks::Threads(2), &[]);
+    assert!((solved.states()[0][0] - expected).abs() < 1e-7);
+    finish(&mut sandbox.atmgrit(&["check", "run.toml"])).expect(0);
+    let own = ["check", "run.toml", "--set", "time.initial=none"];
+    finish(&mut sandbox.atmgrit(&own)).expect(1);
+}

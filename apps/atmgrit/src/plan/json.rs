@@ -1,7 +1,7 @@
 //! A plan as JSON.
 
+use atmgrit::analysis::{BreakEven, Estimate};
 use atmgrit::{Coarsening, Cycle, Taken};
-use atmgrit_analysis::{BreakEven, Estimate};
 use serde_json::{Value, json};
 
 use super::Findings;

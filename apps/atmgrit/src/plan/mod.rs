@@ -5,8 +5,8 @@ mod text;
 
 use std::path::{Path, PathBuf};
 
+use atmgrit::analysis::{MAX_RANKS, Network, Plan, Probe};
 use atmgrit::{Error, Job, Taken};
-use atmgrit_analysis::{MAX_RANKS, Network, Plan, Probe};
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
 
@@ -140,7 +140,7 @@ fn write(file: &Path, findings: &Findings) -> Result<(), Error> {
         text::name(best),
         run.to_toml()
     );
-    atmgrit_results::write_whole(file, |out| out.write_all(text.as_bytes()))?;
+    atmgrit::results::write_whole(file, |out| out.write_all(text.as_bytes()))?;
     print::note(format_args!("Wrote {}.", file.display()));
     Ok(())
 }

@@ -1,8 +1,8 @@
 //! A plan for people.
 
+use atmgrit::analysis::{BreakEven, Estimate};
+use atmgrit::timing::format_seconds;
 use atmgrit::{Block, Coarsening, Cycle, Stop, Taken};
-use atmgrit_analysis::{BreakEven, Estimate};
-use atmgrit_timing::format_seconds;
 
 use super::Findings;
 use crate::print;

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use atmgrit::timing::Collector;
 use atmgrit::{Error, Output, World};
-use atmgrit_timing::Collector;
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
 

@@ -3,8 +3,8 @@
 use std::io::{IsTerminal, Write, stderr};
 use std::time::{Duration, Instant};
 
+use atmgrit::timing::{Collector, format_seconds};
 use atmgrit::{Event, Iteration, Method, Stop};
-use atmgrit_timing::{Collector, format_seconds};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::print;

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
+use atmgrit::results::Summary;
+use atmgrit::timing::format_seconds;
 use atmgrit::{Error, Outcome, Solution, Stopped};
-use atmgrit_results::Summary;
-use atmgrit_timing::format_seconds;
 
 use crate::print;
 

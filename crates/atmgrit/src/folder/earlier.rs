@@ -7,7 +7,7 @@ use std::path::Path;
 use atmgrit_comm::broadcast;
 use atmgrit_cycles::{Stop, Trajectory};
 use atmgrit_grid::Partition;
-use atmgrit_problem::Integrator;
+use atmgrit_problem::{Integrator, Layout};
 use atmgrit_results::{self as results, Results, Solution};
 use atmgrit_runfile::Run;
 
@@ -45,11 +45,12 @@ pub(super) fn protect(run: &Run, out: &Path) -> Result<(), Error> {
 
 /// One rank's reading of the earlier runs that `run` names. Every rank makes the same calls.
 pub(crate) struct Earlier<'a> {
-    pub place: Place<'a>,
-    pub run: &'a Run,
-    /// The integrator of level 0.
-    pub fine: &'a dyn Integrator,
-    pub note: &'a dyn Fn(&str),
+    place: Place<'a>,
+    run: &'a Run,
+    shape: Vec<usize>,
+    layout: Layout,
+    observables: Vec<String>,
+    note: &'a dyn Fn(&str),
 }
 
 /// The saved states of an output folder.
@@ -60,7 +61,24 @@ struct Saved {
     states: Solution,
 }
 
-impl Earlier<'_> {
+impl<'a> Earlier<'a> {
+    /// For states of `fine`, the integrator of level 0.
+    pub fn new(
+        place: Place<'a>,
+        run: &'a Run,
+        fine: &dyn Integrator,
+        note: &'a dyn Fn(&str),
+    ) -> Self {
+        Self {
+            place,
+            run,
+            shape: fine.shape(),
+            layout: fine.layout(),
+            observables: fine.observables(),
+            note,
+        }
+    }
+
     /// The first state. The first time rank reads it for all.
     pub fn first(&self) -> Result<Option<First>, Error> {
         let Some(path) = self.run.initial() else {
@@ -70,24 +88,25 @@ impl Earlier<'_> {
         let read = match time.rank() {
             0 if path.is_dir() => self.first_of_folder(path),
             0 => self.first_of_file(path),
-            _ => Ok(Default::default()),
+            _ => Ok(First::default()),
         };
-        let (state, observables) = self.agree(INITIAL, read)?;
+        let First { state, observables } = self.agree(INITIAL, read)?;
         Ok(Some(First {
             state: broadcast(time, state)?,
             observables: broadcast(time, observables)?,
         }))
     }
 
-    fn first_of_file(&self, path: &Path) -> Result<(Vec<f64>, Vec<f64>), Cause> {
+    fn first_of_file(&self, path: &Path) -> Result<First, Cause> {
         let states = Solution::from_state_file(path)?;
         self.check_shape(&states, path)?;
         let state = self.read(&states, 0, format_args!("the state in {}", path.display()))?;
         (self.note)(&format!("Starting from the state in {}.", path.display()));
-        Ok((state, Vec::new()))
+        let observables = Vec::new();
+        Ok(First { state, observables })
     }
 
-    fn first_of_folder(&self, path: &Path) -> Result<(Vec<f64>, Vec<f64>), Cause> {
+    fn first_of_folder(&self, path: &Path) -> Result<First, Cause> {
         let (saved, name) = (self.open(path)?, path.display());
         let summary = saved.results.summary();
         // Only this error would never show in the new run's residuals.
@@ -120,15 +139,16 @@ impl Earlier<'_> {
             "Starting from the state at time {time:?} in {name}, a run of {}.",
             summary.problem
         ));
-        Ok((state, self.observables(&saved, time).unwrap_or_default()))
+        let observables = self.observables(&saved, time).unwrap_or_default();
+        Ok(First { state, observables })
     }
 
     /// The earlier run's observables at `time`, if it had the same ones.
     fn observables(&self, saved: &Saved, time: f64) -> Option<Vec<f64>> {
-        let names = Some(self.fine.observables()).filter(|names| !names.is_empty())?;
+        let names = Some(&self.observables).filter(|names| !names.is_empty())?;
         let table = saved.results.observables().ok()??;
         let row = table.times.iter().position(|&other| other == time)?;
-        (table.names == names).then(|| table.columns.iter().map(|it| it[row]).collect())
+        (table.names == *names).then(|| table.columns.iter().map(|it| it[row]).collect())
     }
 
     /// The guess for this rank's C-points.
@@ -140,10 +160,8 @@ impl Earlier<'_> {
             (self.note)("Plain time stepping needs no guess: solver.guess_from is not read.");
             return Ok(None);
         }
-        let (saved, layout) = (
-            self.agree(GUESS, self.check_guess(path))?,
-            self.fine.layout(),
-        );
+        let saved = self.agree(GUESS, self.check_guess(path))?;
+        let layout = self.layout.clone();
         // Read again when asked for, since holding them would take another set of C-points.
         Ok(Some(Box::new(move |_, time, state: &mut [f64]| {
             let (before, after, weight) = neighbours(&saved.times, time);
@@ -242,7 +260,7 @@ impl Earlier<'_> {
 
     /// Axes of length 1 change no value's place. Any other difference could be another order.
     fn check_shape(&self, states: &Solution, path: &Path) -> Result<(), Cause> {
-        let (theirs, ours) = (states.shape(), self.fine.shape());
+        let (theirs, ours) = (states.shape(), &self.shape);
         let long = |length: &&usize| **length != 1;
         if theirs.iter().filter(long).eq(ours.iter().filter(long)) {
             return Ok(());
@@ -269,9 +287,8 @@ impl Earlier<'_> {
     }
 
     fn read(&self, states: &Solution, index: usize, what: impl Display) -> Result<Vec<f64>, Cause> {
-        let layout = self.fine.layout();
-        let state = states.part(index, layout.runs())?;
-        finite(&state, layout.indices()).map_err(|cause| format!("{what} {cause}"))?;
+        let state = states.part(index, self.layout.runs())?;
+        finite(&state, self.layout.indices()).map_err(|cause| format!("{what} {cause}"))?;
         Ok(state)
     }
 

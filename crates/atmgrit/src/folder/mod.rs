@@ -70,31 +70,13 @@ impl<'a> Files<'a> {
         let (place, solver, mut source) = (worker.place, worker.solver, self.source.clone());
         source.resolve_observable(&worker.integrators[0])?;
         worker.method = source.run.method().clone();
-        let (run, note) = (&self.source.run, &|text: &str| solver.note(place, text));
-        let fine = &worker.integrators[0];
-        if let Some(first) = (Earlier {
-            place,
-            run,
-            fine,
-            note,
-        })
-        .first()?
-        {
-            start.first = Some(first);
-        }
+        let note = |text: &str| solver.note(place, text);
+        let earlier = Earlier::new(place, &self.source.run, &worker.integrators[0], &note);
+        start.first = earlier.first()?.or(start.first.take());
         let saving = self.saving(worker, source, start.first.as_ref())?;
-        let fine = &worker.integrators[0];
         // A checkpoint takes the place of the guess, which may be gone by now.
-        if saving.as_ref().is_none_or(|it| it.stored.is_none())
-            && let Some(guess) = (Earlier {
-                place,
-                run,
-                fine,
-                note,
-            })
-            .guess()?
-        {
-            start.guess = Some(guess);
+        if saving.as_ref().is_none_or(|it| it.stored.is_none()) {
+            start.guess = earlier.guess()?.or(start.guess.take());
         }
         Ok(saving)
     }
