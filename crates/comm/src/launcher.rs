@@ -70,7 +70,12 @@ impl Launcher {
     /// in the shell of `srun --pty`.
     pub fn detect() -> Option<Self> {
         let status = || fs::read_to_string("/proc/self/stat").unwrap_or_default();
-        Self::from_variables(|name| env::var(name).ok(), status)
+        // Open MPI sets this one itself, when it starts in a process that has no launcher.
+        let is_given = |name: &str| name != "PMIX_RANK" || was_inherited(name);
+        Self::from_variables(
+            |name| env::var(name).ok().filter(|_| is_given(name)),
+            status,
+        )
     }
 
     /// Whether this process may have others beside it.
@@ -129,6 +134,17 @@ impl Launcher {
                 counts.then_some(launcher)
             })
     }
+}
+
+/// Whether this process began with the variable, or that cannot be told.
+fn was_inherited(name: &str) -> bool {
+    let Ok(variables) = fs::read("/proc/self/environ") else {
+        return true;
+    };
+    let start = format!("{name}=");
+    variables
+        .split(|&byte| byte == 0)
+        .any(|it| it.starts_with(start.as_bytes()))
 }
 
 /// Whether the process with this `/proc/self/stat` has a terminal, and a process group other than

@@ -9,6 +9,7 @@ mod getdp;
 mod gray_scott;
 mod harness;
 mod input;
+mod launchers;
 mod models;
 mod plan;
 mod reference;
