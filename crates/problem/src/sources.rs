@@ -3,6 +3,7 @@
 /// Each file's path within `src`, and its text.
 pub const FILES: &[(&str, &str)] = &[
     ("error.rs", include_str!("error.rs")),
+    ("fields.rs", include_str!("fields.rs")),
     ("integrator.rs", include_str!("integrator.rs")),
     ("keys.rs", include_str!("keys.rs")),
     ("lib.rs", include_str!("lib.rs")),
