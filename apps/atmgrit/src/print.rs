@@ -61,7 +61,10 @@ pub fn failure(failure: &Error) {
 /// linger, or the launcher would end the first before it has spoken.
 pub fn once(print: impl FnOnce()) {
     match Launcher::detect() {
-        Some(launcher) if launcher.rank > 0 => std::thread::sleep(Duration::from_secs(1)),
+        // Where the launcher does not tell its size, the first may think itself alone.
+        Some(launcher) if launcher.rank > usize::from(!launcher.knows_size) => {
+            std::thread::sleep(Duration::from_secs(1))
+        }
         _ => print(),
     }
 }

@@ -70,10 +70,10 @@ fn a_launcher_that_tells_only_the_rank_is_noticed_and_can_be_overruled() {
     let sandbox = Sandbox::new();
     let run = || sandbox.atmgrit(&["run", "dahlquist", "--force"]);
     // No MPI joins a launcher by this variable alone, so each process would solve the whole problem.
-    finish(run().env("PALS_RANKID", "2"))
+    finish(run().env("PALS_RANKID", "1"))
         .expect(2)
-        .saying(&["PALS started at least 3 processes"]);
-    finish(run().env("PALS_RANKID", "2").arg("--parallel=threads"))
+        .saying(&["PALS started at least 2 processes"]);
+    finish(run().env("PALS_RANKID", "1").arg("--parallel=threads"))
         .expect(0)
         .saying(&["thread"]);
     for limit in ["0", "-1", "nan", "inf", "1h"] {
