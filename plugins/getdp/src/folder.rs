@@ -16,6 +16,7 @@ pub(crate) const MAIN: &str = "atmgrit-main.pro";
 pub(crate) const NAME: &str = "run";
 pub(crate) const MESH: &str = "run.msh";
 pub(crate) const UNKNOWNS: &str = "run.pre";
+pub(crate) const START: &str = "start.res";
 pub(crate) const SOLUTIONS: &str = "run.res";
 
 /// The failure to use a file in a scratch folder.
@@ -36,9 +37,9 @@ pub(crate) fn link(target: &Path, path: &Path) -> Result<(), Error> {
     symlink(target, path).map_err(failure(path))
 }
 
-/// Writes the main file, with `checks` after the model.
-pub(crate) fn write_main(folder: &Path, checks: &str) -> Result<(), Error> {
-    let text = format!("Include Str[{MODEL_CONSTANT}];\n{checks}");
+/// Writes the main file, with code `before` and `after` the model.
+pub(crate) fn write_main(folder: &Path, before: &str, after: &str) -> Result<(), Error> {
+    let text = format!("{before}Include Str[{MODEL_CONSTANT}];\n{after}");
     write(&folder.join(MAIN), text)
 }
 

@@ -2,14 +2,17 @@
 
 use std::path::{self, Component, Path};
 
-use atmgrit_plugin::{Error, Integrator, Key, Kind, Problem, Setup, Step, Steps, Value, Values};
+use atmgrit_plugin::{
+    Error, Fields, Integrator, Key, Kind, Problem, Setup, Step, Steps, Value, Values,
+};
 
 use crate::driver::Driver;
 use crate::model::{Column, Model, Source};
 use crate::parameters::{Parameters, check_name};
 use crate::programs;
 
-/// A transient GetDP model. The state is the vector of its unknowns, in GetDP's order.
+/// A transient GetDP model. The state is the vector of its unknowns, in GetDP's order, and then
+/// the run-time variables that a step leaves for the next.
 #[derive(Debug)]
 pub struct Getdp(Driver);
 
@@ -57,6 +60,12 @@ impl Problem for Getdp {
                 Kind::Text,
                 "the PostOperation that writes the fields as .pos files",
             ),
+            Key::bool(
+                "check_restart",
+                true,
+                "refuse a model whose result changes when GetDP is restarted",
+            )
+            .incidental(),
         ];
         keys.extend(programs::keys("default"));
         keys
@@ -100,10 +109,13 @@ impl Problem for Getdp {
                 .collect::<Result<_, _>>()?,
             carried: Vec::new(),
             fields: values.get("fields").map(|_| name("fields")).transpose()?,
+            times: setup.times.clone(),
             stop_parameter,
             step_parameter,
         };
-        Driver::new(model, setup).map(Self)
+        // A coarse level only has to come close.
+        let checks = setup.level == 0 && values.get("check_restart") != Some(&Value::Bool(false));
+        Driver::new(model, setup, checks).map(Self)
     }
 }
 
@@ -152,9 +164,8 @@ impl Integrator for Getdp {
         self.0.size()
     }
 
-    fn initial(&mut self, _time: f64, state: &mut [f64]) -> Result<(), Error> {
-        state.copy_from_slice(self.0.initial());
-        Ok(())
+    fn initial(&mut self, time: f64, state: &mut [f64]) -> Result<(), Error> {
+        self.0.initial(time, state)
     }
 
     fn step(&mut self, step: &mut Step, from: &[f64], to: &mut [f64]) -> Result<(), Error> {
@@ -163,6 +174,10 @@ impl Integrator for Getdp {
 
     fn steps(&mut self, steps: &mut Steps, from: &[f64], to: &mut [f64]) -> Result<(), Error> {
         self.0.steps(steps, from, to)
+    }
+
+    fn fields(&self) -> Option<Fields> {
+        Some(self.0.fields())
     }
 
     fn observables(&self) -> Vec<String> {

@@ -2,7 +2,8 @@
 //! ([`InductionMachine`]).
 //!
 //! The model is meshed and pre-processed once in each process. After that, one GetDP process makes
-//! all the steps of a call, restarting from the solver's state. `getdp` and `gmsh` must be installed.
+//! all the steps of a call, restarting from the solver's state. A user's model is first rehearsed, to
+//! see that restarts leave its answer as it is. `getdp` and `gmsh` must be installed.
 //!
 //! ```
 //! use atmgrit_getdp::InductionMachine;
@@ -21,17 +22,24 @@
 //! ```
 #![forbid(unsafe_code)]
 
+mod clock;
 mod driver;
 mod files;
 mod folder;
 mod getdp;
+mod harvest;
 mod machine;
 mod model;
 mod overwrites;
 mod parameters;
 mod prepare;
+mod prepared;
+mod pro;
 mod programs;
+mod rehearsal;
+mod runner;
 mod sources;
+mod survey;
 mod transcript;
 
 pub use getdp::Getdp;

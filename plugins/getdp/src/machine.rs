@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::path::Path;
 
-use atmgrit_plugin::{Error, Integrator, Key, Problem, Setup, Step, Steps, Values};
+use atmgrit_plugin::{Error, Fields, Integrator, Key, Problem, Setup, Step, Steps, Values};
 
 use crate::driver::Driver;
 use crate::model::{Column, Model, Source};
@@ -106,9 +106,10 @@ impl Problem for InductionMachine {
             observables: columns(&OBSERVABLES, 1),
             carried: columns(if free { &MOTION } else { &[] }, 1 + OBSERVABLES.len()),
             fields: Some("Fields".into()),
+            times: None,
         };
         Ok(Self {
-            driver: Driver::new(model, setup)?,
+            driver: Driver::new(model, setup, false)?,
             speed,
             linear_iron: values.bool("linear_iron")?,
         })
@@ -153,9 +154,8 @@ impl Integrator for InductionMachine {
     }
 
     fn initial(&mut self, time: f64, state: &mut [f64]) -> Result<(), Error> {
-        let (unknowns, motion) = state.split_at_mut(self.driver.initial().len());
-        unknowns.copy_from_slice(self.driver.initial());
-        if let [angle, speed] = motion {
+        self.driver.initial(time, state)?;
+        if let [angle, speed] = &mut state[self.driver.unknowns()..] {
             (*angle, *speed) = (self.speed * time, self.speed);
         }
         Ok(())
@@ -167,6 +167,10 @@ impl Integrator for InductionMachine {
 
     fn steps(&mut self, steps: &mut Steps, from: &[f64], to: &mut [f64]) -> Result<(), Error> {
         self.driver.steps(steps, from, to)
+    }
+
+    fn fields(&self) -> Option<Fields> {
+        Some(self.driver.fields())
     }
 
     fn observables(&self) -> Vec<String> {

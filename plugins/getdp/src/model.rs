@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use atmgrit_plugin::Times;
+
 use crate::parameters::Parameters;
 
 /// A model's file.
@@ -46,4 +48,28 @@ pub(crate) struct Model {
     pub carried: Vec<(String, Column)>,
     /// The post-operation that writes the fields.
     pub fields: Option<String>,
+    /// The run's, for a user's model. Ours are written for any times.
+    pub times: Option<Times>,
+}
+
+impl Model {
+    pub fn stop(&self) -> Option<f64> {
+        self.times.as_ref().map(Times::stop)
+    }
+
+    pub fn first_step(&self) -> Option<f64> {
+        self.times.as_ref().map(|times| match times.list() {
+            Some(list) => list[1] - list[0],
+            None => (times.stop() - times.start()) / times.steps() as f64,
+        })
+    }
+}
+
+/// What a restart is given, besides the unknowns and the time.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Memory {
+    /// Whether `$TimeStep` goes on from the loop's start, and not from the restart.
+    pub counts_steps: bool,
+    /// Run-time variables with their first values. They follow GetDP's unknowns in the state.
+    pub variables: Vec<(String, f64)>,
 }

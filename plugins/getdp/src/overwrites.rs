@@ -4,6 +4,8 @@
 use std::fmt::Write;
 
 use crate::parameters::{Constant, Parameters};
+use crate::pro::outline;
+use crate::pro::script::{Script, Texts};
 
 /// The code, and the arguments that give it the intended values.
 pub(crate) struct Checks {
@@ -41,6 +43,20 @@ impl Checks {
             );
         }
         checks
+    }
+
+    /// `message`, with the lines of `texts` to change if it quotes a failure of these checks.
+    pub fn advise(mut message: String, parameters: &Parameters, texts: Texts) -> String {
+        let script = Script::new(texts);
+        for (name, _) in parameters.iter() {
+            if message.contains(&format!("overwrites `{name}`")) {
+                for at in outline::assignments(&script, name) {
+                    let (line, code) = (script.quote(at), script.code(script.expression(at)));
+                    let _ = write!(message, "\n  - {line}: write `DefineConstant[ {code} ];`");
+                }
+            }
+        }
+        message
     }
 
     fn new(file: &str, parameters: &Parameters) -> Self {

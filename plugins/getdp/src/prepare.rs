@@ -8,81 +8,85 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 use atmgrit_child::{Program, Scratch, Watch};
 use atmgrit_plugin::{Error, Setup};
 
-use crate::files::{Arithmetic, pre};
+use crate::files::Arithmetic;
+use crate::files::pre::{self, Unknowns};
 use crate::folder::{self, MAIN, MESH, MODEL_CONSTANT, NAME, UNKNOWNS};
 use crate::model::{Model, Source};
 use crate::overwrites::Checks;
-use crate::parameters::{Parameters, check_known};
+use crate::parameters::{Constant, Parameters, check_known};
+use crate::prepared::Prepared;
+use crate::pro::hooks::Hooks;
+use crate::pro::script::Script;
 use crate::programs;
 use crate::sources::Sources;
+use crate::survey::{Entry, Survey};
 use crate::transcript::Transcript;
 
-/// A model that is ready to run. The instances of one process share it.
-#[derive(Debug)]
-pub(crate) struct Prepared {
-    pub model: Model,
-    /// GetDP with the model, its mesh and its parameters.
-    pub getdp: Program,
-    pub arithmetic: Arithmetic,
-    pub initial: Vec<f64>,
-    pub sources: Sources,
-    /// Holds the mesh and the numbering of the unknowns.
-    pub scratch: Scratch,
-    programs: Vec<PathBuf>,
-}
+const STEP: f64 = 0.001_234_567;
 
 static PREPARED: Mutex<Vec<Weak<Prepared>>> = Mutex::new(Vec::new());
 
-impl Prepared {
-    /// Prepares `model`, unless a living instance already has.
-    pub fn shared(model: Model, setup: &Setup) -> Result<Arc<Self>, Error> {
-        let getdp = programs::find(setup, "getdp", "GetDP")?;
-        let gmsh = match &model.mesh {
-            Source::File(path) if !is_geometry(path) => None,
-            _ => Some(programs::find(setup, "gmsh", "Gmsh")?),
-        };
-        let seconds = setup.values.positive("time_limit")?;
-        let paths = gmsh.iter().chain([&getdp]);
-        let programs: Vec<PathBuf> = paths.map(|program| program.path().into()).collect();
+/// Prepares `model`, unless a living instance already has.
+pub(crate) fn shared(model: Model, setup: &Setup) -> Result<Arc<Prepared>, Error> {
+    let getdp = programs::find(setup, "getdp", "GetDP")?;
+    let gmsh = match &model.mesh {
+        Source::File(path) if !is_geometry(path) => None,
+        _ => Some(programs::find(setup, "gmsh", "Gmsh")?),
+    };
+    let seconds = setup.values.positive("time_limit")?;
+    let paths = gmsh.iter().chain([&getdp]);
+    let programs: Vec<PathBuf> = paths.map(|program| program.path().into()).collect();
 
-        // Held throughout, so that the other threads wait for the result.
-        let mut all = PREPARED.lock().unwrap_or_else(PoisonError::into_inner);
-        all.retain(|prepared| prepared.strong_count() > 0);
-        let mut living = all.iter().filter_map(Weak::upgrade);
-        if let Some(same) = living.find(|old| old.model == model && old.programs == programs) {
-            return Ok(same);
-        }
-
-        let scratch = Scratch::new()?;
-        let work = Work {
-            model: &model,
-            folder: scratch.path(),
-            seconds,
-        };
-        let arithmetic = work.arithmetic(&getdp)?;
-        let getdp = getdp
-            .args([MAIN, "-name", NAME, "-msh", MESH, "-p", "0"])
-            .args(model.parameters.arguments());
-        let sources = work.sources(&getdp)?;
-        work.check_names(sources.texts())?;
-        work.mesh(gmsh)?;
-        let getdp = getdp
-            .args(["-setstring", MODEL_CONSTANT])
-            .arg(sources.first());
-        let initial = work.number_unknowns(&getdp, &sources)?;
-        work.check_retry(&getdp, &sources)?;
-        let prepared = Arc::new(Self {
-            model,
-            getdp,
-            arithmetic,
-            initial,
-            sources,
-            scratch,
-            programs,
-        });
-        all.push(Arc::downgrade(&prepared));
-        Ok(prepared)
+    // Held throughout, so that the other threads wait for the result.
+    let mut all = PREPARED.lock().unwrap_or_else(PoisonError::into_inner);
+    all.retain(|prepared| prepared.strong_count() > 0);
+    let mut living = all.iter().filter_map(Weak::upgrade);
+    if let Some(same) = living.find(|old| old.model == model && old.programs == programs) {
+        return Ok(same);
     }
+
+    let scratch = Scratch::new()?;
+    let work = Work {
+        model: &model,
+        folder: scratch.path(),
+        seconds,
+        petsc_options: &setup.arguments,
+    };
+    let arithmetic = work.arithmetic(&getdp)?;
+    let getdp = getdp
+        .args([MAIN, "-name", NAME, "-msh", MESH, "-p", "0"])
+        .args(model.parameters.arguments());
+    let sources = work.sources(&getdp)?;
+    work.check_names(sources.strings())?;
+    work.mesh(gmsh)?;
+    let getdp = getdp
+        .args(["-setstring", MODEL_CONSTANT])
+        .arg(sources.first());
+    let script = Script::new(match model.definition {
+        Source::File(_) => sources.texts.clone(),
+        Source::Embedded { .. } => Vec::new(),
+    });
+    let (unknowns, hooked) = match work.survey(&getdp, &sources, &script, arithmetic)? {
+        Some((unknowns, entry, hooked)) => (unknowns, Some((entry, hooked))),
+        None => (work.number_unknowns(&getdp, &sources)?, None),
+    };
+    work.check_retry(&getdp, &sources)?;
+    let (entry, hooked) = hooked.unzip();
+    let prepared = Arc::new(Prepared {
+        model,
+        getdp,
+        programs,
+        arithmetic,
+        initial: unknowns.initial,
+        kinds: unknowns.kinds,
+        sources: hooked.unwrap_or(sources),
+        script,
+        entry,
+        has_warned: false.into(),
+        scratch,
+    });
+    all.push(Arc::downgrade(&prepared));
+    Ok(prepared)
 }
 
 fn is_geometry(path: &Path) -> bool {
@@ -98,6 +102,7 @@ struct Work<'a> {
     model: &'a Model,
     folder: &'a Path,
     seconds: f64,
+    petsc_options: &'a [String],
 }
 
 impl Work<'_> {
@@ -131,11 +136,11 @@ impl Work<'_> {
         }
     }
 
-    /// Values for the two times. Nothing here depends on them, and no model has them by chance.
+    /// Values for the two times that no model has by chance.
     fn times(&self) -> Parameters {
         Parameters::default()
             .with(&self.model.stop_parameter, 0.012_345_678)
-            .with(&self.model.step_parameter, 0.001_234_567)
+            .with(&self.model.step_parameter, STEP)
     }
 
     /// Lets GetDP read a user's model where it is, to learn what it includes.
@@ -146,17 +151,35 @@ impl Work<'_> {
             Source::Embedded { name, text } => return Ok(Sources::embedded(name, text)),
         };
         folder::link(path.parent().unwrap_or(path), &self.folder.join(LINK))?;
-        folder::write_main(self.folder, "")?;
+        let model = self.model;
+        let step = Parameters::default().with(&model.step_parameter, STEP);
+        let checks = Checks::of_model(&step);
+        folder::write_main(self.folder, "", &checks.code)?;
         let getdp = programs::within(getdp, self.folder)
             .args(self.times().arguments())
+            .args(checks.arguments)
             .args(["-v", "4", "-setstring", MODEL_CONSTANT])
             .arg(Path::new(LINK).join(path.file_name().unwrap_or_default()));
         let transcript = programs::run(&getdp, self.seconds, &|| false)?;
+        let sources = Sources::read(path, LINK, &transcript.files, &model.data);
         if transcript.failed {
             let message = transcript.quote(format!("GetDP cannot read {}", path.display()));
-            return Err(Error::invalid("model", message));
+            let texts = sources.unwrap_or_default().texts;
+            return Err(Error::invalid(
+                "model",
+                Checks::advise(message, &step, texts),
+            ));
         }
-        Sources::read(path, LINK, &transcript.files, &self.model.data)
+        let mut sources = sources?;
+        let texts = model
+            .parameters
+            .iter()
+            .filter_map(|(_, value)| match value {
+                Constant::Text(text) => Some(text.clone()),
+                Constant::Number(_) => None,
+            });
+        sources.find_folders(path.parent().unwrap_or(path), &texts.collect::<Vec<_>>());
+        Ok(sources)
     }
 
     fn mesh(&self, gmsh: Option<Program>) -> Result<(), Error> {
@@ -193,24 +216,78 @@ impl Work<'_> {
         getdp: &Program,
         sources: &Sources,
         given: &Parameters,
+        hooks: Option<Hooks>,
     ) -> Result<(PathBuf, Transcript), Error> {
         let checks = Checks::of_model(given);
         let folder = sources.fresh_folder(self.folder, self.folder, &[MESH])?;
-        folder::write_main(&folder, &checks.code)?;
+        match hooks {
+            Some(hooks) => {
+                folder::write_main(&folder, &hooks.code(), &(checks.code + Hooks::ONE_LOOP))
+            }
+            None => folder::write_main(&folder, "", &checks.code),
+        }?;
         let getdp = programs::within(getdp, &folder).args(checks.arguments);
         Ok((folder, programs::run(&getdp, self.seconds, &|| false)?))
     }
 
-    /// Runs GetDP's pre-processing, and returns the initial state.
-    fn number_unknowns(&self, getdp: &Program, sources: &Sources) -> Result<Vec<f64>, Error> {
+    /// Numbers the unknowns of a user's model and runs it up to its loop, with the calls of the
+    /// hooks in its sources. There is no result if they do not fit the model, or if it is at fault,
+    /// which a run without them then tells.
+    fn survey(
+        &self,
+        getdp: &Program,
+        sources: &Sources,
+        script: &Script,
+        arithmetic: Arithmetic,
+    ) -> Result<Option<(Unknowns, Entry, Sources)>, Error> {
+        let (model, survey) = (self.model, Survey::new(script));
+        if !survey.has_loops() {
+            return Ok(None);
+        }
+        let mut hooked = sources.clone();
+        hooked.texts = survey.texts(&model.resolution);
+        let mut getdp = (getdp.clone()).args(["-solve", &model.resolution, "-v", "3"]);
+        if let Some((stop, step)) = model.stop().zip(model.first_step()) {
+            let times = Parameters::default().with(&model.stop_parameter, stop);
+            getdp = getdp.args(times.with(&model.step_parameter, step).arguments());
+        }
+        let getdp = getdp.args(self.petsc_options);
+        let hooks = Some(survey.hooks());
+        let (folder, transcript) = self.run_checked(&getdp, &hooked, &model.parameters, hooks)?;
+        if transcript.diverged {
+            let message = transcript.quote("a solve before the time loop fails");
+            return Err(Error::invalid("model", message));
+        }
+        let unknowns =
+            (transcript.surveyed && !transcript.failed).then(|| self.keep_unknowns(&folder));
+        let Some(Ok(mut unknowns)) = unknowns else {
+            tracing::debug!("{}", transcript.quote("the model runs without hooks"));
+            return Ok(None);
+        };
+        let entry = survey.read(&folder, arithmetic, &mut unknowns.initial);
+        Ok(entry.map(|entry| (unknowns, entry, hooked)))
+    }
+
+    /// Takes the result of the pre-processing from the `folder` of a run.
+    fn keep_unknowns(&self, folder: &Path) -> Result<Unknowns, String> {
+        let kept = self.folder.join(UNKNOWNS);
+        let moved = fs::rename(folder.join(UNKNOWNS), &kept).ok();
+        pre::unknowns(&moved.and_then(|()| read_text(&kept)).ok_or("is missing")?)
+    }
+
+    /// Runs GetDP's pre-processing alone.
+    fn number_unknowns(&self, getdp: &Program, sources: &Sources) -> Result<Unknowns, Error> {
         let (model, times) = (self.model, self.times());
         let getdp = getdp
             .clone()
             .args(["-pre", &model.resolution, "-v", "3"])
             .args(times.arguments());
         let given = model.parameters.clone().and(&times);
-        let (folder, transcript) = self.run_checked(&getdp, sources, &given)?;
-        let refuse = |message| Self::blame(&model.definition, "model", transcript.quote(message));
+        let (folder, transcript) = self.run_checked(&getdp, sources, &given, None)?;
+        let refuse = |message| {
+            let message = Checks::advise(transcript.quote(message), &given, sources.texts.clone());
+            Self::blame(&model.definition, "model", message)
+        };
         if transcript.failed || transcript.diverged {
             let advice = match transcript.unread {
                 true => ". List the files that the model reads under `data`",
@@ -221,11 +298,7 @@ impl Work<'_> {
                 "GetDP cannot prepare the resolution `{resolution}`{advice}"
             )));
         }
-        let unknowns = self.folder.join(UNKNOWNS);
-        let moved = fs::rename(folder.join(UNKNOWNS), &unknowns).ok();
-        (moved.and_then(|()| read_text(&unknowns)))
-            .ok_or_else(|| "is missing".into())
-            .and_then(|text| pre::initial_state(&text))
+        self.keep_unknowns(&folder)
             .map_err(|cause| refuse(format!("GetDP's pre-processing {cause}")))
     }
 
@@ -236,9 +309,10 @@ impl Work<'_> {
             return Ok(());
         }
         let getdp = getdp.clone().args(self.times().and(retry).arguments());
-        let (_, transcript) = self.run_checked(&getdp, sources, retry)?;
+        let (_, transcript) = self.run_checked(&getdp, sources, retry, None)?;
         if transcript.failed {
             let message = transcript.quote("GetDP cannot read the model with these values");
+            let message = Checks::advise(message, retry, sources.texts.clone());
             return Err(Error::invalid("retry_parameters", message));
         }
         Ok(())

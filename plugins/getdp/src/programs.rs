@@ -85,7 +85,9 @@ pub(crate) fn run(
         Ok(_) => Ok(transcript),
         Err(_) if transcript.diverged => Ok(transcript),
         Err(error) => match error.cause() {
-            Cause::Exit(_) | Cause::Signal(_) if transcript.failed => Ok(transcript),
+            Cause::Exit(_) | Cause::Signal(_) if transcript.failed || transcript.surveyed => {
+                Ok(transcript)
+            }
             Cause::TimeLimit => Err(Error::fatal(format!(
                 "{error}\nIf it is only slow, raise `time_limit` in [problem]."
             ))),

@@ -10,20 +10,26 @@ use std::path::{Component, Path, PathBuf};
 use atmgrit_plugin::Error;
 
 use crate::folder;
+use crate::pro::script::Texts;
+
+/// How many folders are looked at for those that a model writes into.
+const MOST_FOLDERS: usize = 64;
 
 /// A model's files, by their paths from the folder of the first.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Sources {
-    texts: Vec<(PathBuf, Vec<u8>)>,
+    pub texts: Texts,
     /// Data, which may be large, with where it is.
     links: Vec<(PathBuf, PathBuf)>,
+    /// Folders that the model may expect to write into.
+    folders: Vec<PathBuf>,
 }
 
 impl Sources {
     pub fn embedded(name: &str, text: &str) -> Self {
         Self {
             texts: vec![(name.into(), text.into())],
-            links: Vec::new(),
+            ..Self::default()
         }
     }
 
@@ -63,6 +69,30 @@ impl Sources {
         Ok(sources)
     }
 
+    /// Notes the folders in or near `home` whose names the model's texts or `further` words hold.
+    pub fn find_folders(&mut self, home: &Path, further: &[String]) {
+        let texts = [self.strings(), further.to_vec()].concat();
+        let is_named = |name: &str| texts.iter().any(|text| text.contains(name));
+        let mut found = vec![PathBuf::new()];
+        let above = (1..=3).map(|height| "../".repeat(height));
+        found.extend(above.filter(|path| is_named(path)).map(PathBuf::from));
+        let mut next = 0;
+        while next < found.len().min(MOST_FOLDERS) {
+            let inside = fs::read_dir(home.join(&found[next])).into_iter().flatten();
+            let mut names: Vec<String> = (inside.flatten())
+                .filter(|entry| entry.path().is_dir())
+                .filter_map(|entry| entry.file_name().into_string().ok())
+                // A model may put a number after the name.
+                .filter(|name| is_named(name.split(char::is_numeric).next().unwrap_or(name)))
+                .collect();
+            names.sort();
+            let parent = found[next].clone();
+            found.extend(names.iter().map(|name| parent.join(name)));
+            next += 1;
+        }
+        self.folders = found;
+    }
+
     /// The path of the first file, in a form that cannot pass for an option.
     pub fn first(&self) -> OsString {
         let paths = self.texts.iter().take(1).map(|(path, _)| path);
@@ -71,7 +101,7 @@ impl Sources {
             .into()
     }
 
-    pub fn texts(&self) -> Vec<String> {
+    pub fn strings(&self) -> Vec<String> {
         let text = |(_, bytes): &(_, Vec<u8>)| String::from_utf8_lossy(bytes).into_owned();
         self.texts.iter().map(text).collect()
     }
@@ -92,7 +122,7 @@ impl Sources {
         for name in shared {
             folder::link(&prepared.join(name), &home.join(name))?;
         }
-        folder::write_main(&home, "")?;
+        folder::write_main(&home, "", "")?;
         Ok(home)
     }
 
@@ -108,7 +138,8 @@ impl Sources {
             .texts
             .iter()
             .map(|text| &text.0)
-            .chain(self.links.iter().map(|link| &link.0));
+            .chain(self.links.iter().map(|link| &link.0))
+            .chain(&self.folders);
         let depth = paths.map(climbs).max().unwrap_or(0);
         let home = (0..depth).fold(root.to_path_buf(), |path, _| path.join("_"));
         fs::create_dir_all(&home).map_err(folder::failure(&home))?;
@@ -132,6 +163,9 @@ impl Sources {
         }
         for (path, original) in &self.links {
             place(path)?.map_or(Ok(()), |place| folder::link(original, &place))?;
+        }
+        for path in &self.folders {
+            place(&path.join("any"))?;
         }
         Ok(home)
     }

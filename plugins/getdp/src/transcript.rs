@@ -6,6 +6,12 @@ const QUOTED_LINES: usize = 8;
 const QUOTED_CHARACTERS: usize = 300;
 const FILES: usize = 1000;
 
+/// What the hooks print around the operations whose solves a restart throws away.
+pub(crate) const BEFORE_LOOP: &str = "atmgrit: before the loop";
+pub(crate) const AT_LOOP: &str = "atmgrit: at the loop";
+/// The error by which they end a survey.
+pub(crate) const SURVEYED: &str = "atmgrit: surveyed";
+
 /// What matters of one run's output.
 #[derive(Debug, Default)]
 pub(crate) struct Transcript {
@@ -21,6 +27,9 @@ pub(crate) struct Transcript {
     pub step: Option<usize>,
     /// The files that the model consists of.
     pub files: Vec<String>,
+    /// A survey has reached the loop. Nothing after that counts.
+    pub surveyed: bool,
+    before_loop: bool,
     errors: Vec<String>,
     warnings: Vec<String>,
 }
@@ -28,6 +37,11 @@ pub(crate) struct Transcript {
 impl Transcript {
     pub fn read(&mut self, line: &str) {
         let has = |words: &[&str]| words.iter().any(|word| line.contains(word));
+        self.surveyed |= has(&[SURVEYED]);
+        self.before_loop = (self.before_loop || has(&[BEFORE_LOOP])) && !has(&[AT_LOOP]);
+        if self.surveyed || (self.before_loop && has(&["did NOT converge"])) {
+            return;
+        }
         // GetDP only warns of data that it cannot read, and goes on without it.
         let unread = has(&["Could not open file"]);
         self.unread |= unread;

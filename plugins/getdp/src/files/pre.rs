@@ -1,12 +1,24 @@
 //! The `.pre` file: the numbering of the unknowns, and their initial values.
 
+use std::collections::HashMap;
+
 use super::number;
 
-/// The kind of an unknown that an `Init` constraint gives a value.
+/// The types of a line that numbers an unknown: without a value, and with that of an `Init`
+/// constraint.
+const UNKNOWN: &str = "1";
 const INITIALISED: &str = "5";
 
-/// The initial state, as `InitSolution` makes it.
-pub(crate) fn initial_state(text: &str) -> Result<Vec<f64>, String> {
+/// The unknowns of a system, in GetDP's order.
+#[derive(Debug)]
+pub(crate) struct Unknowns {
+    /// As `InitSolution` makes them.
+    pub initial: Vec<f64>,
+    /// Which basis function or global quantity each belongs to, counted from 0.
+    pub kinds: Vec<usize>,
+}
+
+pub(crate) fn unknowns(text: &str) -> Result<Unknowns, String> {
     let damaged = || "is cut short or damaged".to_string();
     let mut systems = text.split("$DofData").skip(1);
     let system = systems.next().ok_or("has no system")?;
@@ -29,15 +41,23 @@ pub(crate) fn initial_state(text: &str) -> Result<Vec<f64>, String> {
     if unknowns > lines.clone().count() {
         return Err(damaged());
     }
-    let mut state = vec![0.0; unknowns];
+    let (mut initial, mut kinds) = (vec![0.0; unknowns], vec![0; unknowns]);
+    let mut codes = HashMap::new();
     for line in lines {
-        // The basis function, the entity and the harmonic come first.
-        let mut words = line.split_whitespace().skip(3);
-        if words.next() == Some(INITIALISED) {
+        let mut words = line.split_whitespace();
+        // The entity and the harmonic come between the basis function and the type.
+        if let (Some(code), Some(kind @ (UNKNOWN | INITIALISED))) = (words.next(), words.nth(2)) {
             let index = words.next().and_then(|word| word.parse::<usize>().ok());
-            let place = index.and_then(|index| state.get_mut(index.checked_sub(1)?));
-            *place.ok_or_else(damaged)? = number(words.next().ok_or_else(damaged)?)?;
+            let index = index.and_then(|index| index.checked_sub(1));
+            let index = index
+                .filter(|&index| index < unknowns)
+                .ok_or_else(damaged)?;
+            let known = codes.len();
+            kinds[index] = *codes.entry(code).or_insert(known);
+            if kind == INITIALISED {
+                initial[index] = number(words.next().ok_or_else(damaged)?)?;
+            }
         }
     }
-    Ok(state)
+    Ok(Unknowns { initial, kinds })
 }

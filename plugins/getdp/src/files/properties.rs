@@ -23,9 +23,11 @@ fn config(cases: u32) -> ProptestConfig {
 
 #[test]
 fn the_samples_read_as_written() {
-    assert_eq!(pre::initial_state(PRE), Ok(vec![0.0, 0.0, 2.5]));
+    let unknowns = pre::unknowns(&PRE.replace("1 4 0 1", "7 4 0 1")).unwrap();
+    assert_eq!(unknowns.initial, [0.0, 0.0, 2.5]);
+    assert_eq!(unknowns.kinds, [0, 1, 0]);
     let complex = PRE.replace("2.5 0 1", "2.5 0 0 0 1");
-    assert_eq!(pre::initial_state(&complex), Ok(vec![0.0, 0.0, 2.5]));
+    assert_eq!(pre::unknowns(&complex).unwrap().initial, [0.0, 0.0, 2.5]);
     let mut state = [0.0; 2];
     let moment = res::last(RES, Arithmetic::Real, &mut state).unwrap();
     assert_eq!((moment.time, moment.steps, state), (0.25, 2, [1.5, -2e-7]));
@@ -39,7 +41,7 @@ fn the_samples_read_as_written() {
 #[test]
 fn no_truncation_passes_for_the_whole() {
     for end in 0..PRE.len() - 1 {
-        assert!(pre::initial_state(&PRE[..end]).is_err(), "{end}");
+        assert!(pre::unknowns(&PRE[..end]).is_err(), "{end}");
     }
     for end in 0..RES.len() - 1 {
         let moment = res::last(&RES[..end], Arithmetic::Real, &mut [0.0; 2]);
@@ -52,7 +54,7 @@ fn no_truncation_passes_for_the_whole() {
 
 #[test]
 fn a_count_beyond_the_file_allocates_nothing() {
-    assert!(pre::initial_state(&PRE.replace("4 3", "4 999999999999999")).is_err());
+    assert!(pre::unknowns(&PRE.replace("4 3", "4 999999999999999")).is_err());
 }
 
 proptest! {
@@ -65,7 +67,7 @@ proptest! {
     ) {
         use Arithmetic::{Complex, Real};
         for (own, other) in [(Real, Complex), (Complex, Real)] {
-            let text = res::start(time, &state, own);
+            let text = res::start(res::Moment { time, steps: 7 }, &state, own);
             let mut read = vec![0.0; state.len()];
             prop_assert!(text.len() < res::room(state.len()));
             prop_assert!(res::last(&text, other, &mut read).is_err());
@@ -96,7 +98,7 @@ proptest! {
             bytes.splice(start..bytes.len().min(start + removed), inserted.bytes());
         }
         let text = String::from_utf8_lossy(&bytes);
-        prop_assert!(pre::initial_state(&text).map_or(true, |state| state.len() < text.len()));
+        prop_assert!(pre::unknowns(&text).map_or(true, |read| read.kinds.len() < text.len()));
         prop_assert!(table::column(&text, None, 2).map_or(true, |values| values.len() == 2));
         for arithmetic in [Arithmetic::Real, Arithmetic::Complex] {
             let mut state = [f64::MAX; 2];

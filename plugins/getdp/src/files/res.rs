@@ -8,13 +8,14 @@ use super::{Arithmetic, number};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Moment {
     pub time: f64,
-    /// The steps made since the start state.
+    /// GetDP's `$TimeStep`.
     pub steps: usize,
 }
 
 /// A file with the one solution `state`.
-pub(crate) fn start(time: f64, state: &[f64], arithmetic: Arithmetic) -> String {
-    let mut text = format!("$ResFormat\n1.1 0\n$EndResFormat\n$Solution\n0 {time:e} 0 0\n");
+pub(crate) fn start(moment: Moment, state: &[f64], arithmetic: Arithmetic) -> String {
+    let Moment { time, steps } = moment;
+    let mut text = format!("$ResFormat\n1.1 0\n$EndResFormat\n$Solution\n0 {time:e} 0 {steps}\n");
     let ending = match arithmetic {
         Arithmetic::Real => "\n",
         Arithmetic::Complex => " 0\n",

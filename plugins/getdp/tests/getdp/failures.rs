@@ -1,7 +1,6 @@
 //! Each way in which a model or GetDP fails gives an error that names the cause.
 
 use std::fs;
-use std::os::unix::fs::PermissionsExt;
 use std::time::Instant;
 
 use atmgrit_plugin::{ErrorKind, Step};
@@ -23,22 +22,10 @@ fn faulty(parameter: &str, value: f64, keys: &[(&str, Value)]) -> Getdp {
     .unwrap()
 }
 
-/// The example, with a shell script in place of GetDP. `$calls` is a file of the script's own.
+/// The example, with a shell script in place of GetDP.
 fn scripted(script: &str, keys: &[(&str, Value)]) -> (Getdp, tempfile::TempDir) {
     let folder = tempfile::tempdir().unwrap();
-    let (source, path) = (folder.path().join("source"), folder.path().join("stand-in"));
-    fs::write(
-        &source,
-        format!("#!/bin/sh\ncalls=\"$0.calls\"\n{script}\n"),
-    )
-    .unwrap();
-    fs::set_permissions(&source, fs::Permissions::from_mode(0o755)).unwrap();
-    // A file that this process has had open for writing may still be so in another test's fork.
-    let copy = std::process::Command::new("cp")
-        .arg(source)
-        .arg(&path)
-        .status();
-    assert!(copy.unwrap().success());
+    let path = stand_in(folder.path(), script);
     let own = [
         ("getdp", text(path.to_str().unwrap())),
         ("observables", table(&[("losses", text("losses.txt"))])),
@@ -114,10 +101,8 @@ fn a_hang_ends_at_the_time_limit_or_when_cancelled() {
     let start = Instant::now();
     let cancelled = || start.elapsed().as_millis() > 200;
     let mut step = Step::new(0.0, 0.1, 0.1).cancelled_by(&cancelled);
-    assert_eq!(
-        patient.step(&mut step, &[2.0], &mut [0.0]),
-        Err(Error::cancelled())
-    );
+    let error = patient.step(&mut step, &[2.0], &mut [0.0]).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Cancelled);
 }
 
 #[test]
@@ -142,9 +127,9 @@ fn a_truncated_or_missing_result_is_refused() {
 }
 
 #[test]
-fn the_start_state_does_not_pass_for_a_result() {
-    let error = run(&mut faulty("save", 0.0, &[]), &[0.25]).unwrap_err();
-    assert_says(&error, "at time 0 after 0 steps, not at 0.25 after 1");
+fn a_solution_of_another_time_does_not_pass_for_a_result() {
+    let error = run(&mut faulty("shortening", 2.0, &[]), &[0.25]).unwrap_err();
+    assert_says(&error, "at time 0.125 after 1 steps, not at 0.25 after 1");
 }
 
 #[test]

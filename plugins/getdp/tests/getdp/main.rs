@@ -3,7 +3,10 @@
 mod failures;
 mod machine;
 mod own_model;
+mod restarts;
 
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use atmgrit_getdp::Getdp;
@@ -24,12 +27,28 @@ fn table(entries: &[(&str, Value)]) -> Value {
     Value::Table(entries.collect())
 }
 
-fn create<P: Problem>(keys: &[(&str, Value)]) -> Result<P, Error> {
+fn values<P: Problem>(keys: &[(&str, Value)]) -> Values {
     let mut values = Values::defaults(&P::keys());
     for (key, value) in keys {
         values.set(key, value.clone());
     }
-    P::create(&Setup::new(values))
+    values
+}
+
+fn create<P: Problem>(keys: &[(&str, Value)]) -> Result<P, Error> {
+    P::create(&Setup::new(values::<P>(keys)))
+}
+
+/// A shell script in `folder`, to run in place of GetDP. `$calls` is a file of the script's own.
+fn stand_in(folder: &Path, script: &str) -> PathBuf {
+    let (source, path) = (folder.join("source"), folder.join("stand-in"));
+    let script = format!("#!/bin/sh\ncalls=\"$0.calls\"\n{script}\n");
+    fs::write(&source, script).unwrap();
+    fs::set_permissions(&source, fs::Permissions::from_mode(0o755)).unwrap();
+    // A file that this process has had open for writing may still be so in another test's fork.
+    let mut copy = std::process::Command::new("cp");
+    assert!(copy.arg(source).arg(&path).status().unwrap().success());
+    path
 }
 
 /// A model on the example's geometry.

@@ -1,6 +1,6 @@
 // One unknown u with atan(u - t) = 0, from u = 2: full Newton steps diverge and halved ones
 // converge. Constants provoke other failures. It runs on the mesh of the example.
-DefineConstant[ timemax = 1, dtime = 1, relaxation = 1, nan_after = 1e9, sleep = 0, save = 1, label = "" ];
+DefineConstant[ timemax = 1, dtime = 1, relaxation = 1, nan_after = 1e9, sleep = 0, shortening = 1, label = "" ];
 fixed = 1;
 
 Group { Rod = Region[1]; }
@@ -31,14 +31,12 @@ Resolution {
     System { { Name S; NameOfFormulation Root; } }
     Operation {
       InitSolution[S];
-      Sleep[sleep];
-      TimeLoopTheta[0, timemax, dtime, 1] {
+      TimeLoopTheta[0, timemax, dtime / shortening, 1] {
+        Sleep[sleep];
         IterativeLoop[relaxation == 1 ? 4 : 60, 1e-9, relaxation] { GenerateJac[S]; SolveJac[S]; }
         Print[{$Time, StrLen[label]}, File "table.txt", Format "%.17g %g"];
       }
-      If (save)
-        SaveSolution[S];
-      EndIf
+      SaveSolution[S];
     }
   }
 }
