@@ -17,6 +17,7 @@ use crate::parameters::{Constant, Parameters, check_known};
 use crate::prepared::Prepared;
 use crate::pro::hooks::Hooks;
 use crate::pro::script::Script;
+use crate::pro::suspects;
 use crate::programs;
 use crate::sources::Sources;
 use crate::survey::{Entry, Survey};
@@ -68,7 +69,7 @@ pub(crate) fn shared(model: Model, setup: &Setup) -> Result<Arc<Prepared>, Error
     });
     let (unknowns, hooked) = match work.survey(&getdp, &sources, &script, arithmetic)? {
         Some((unknowns, entry, hooked)) => (unknowns, Some((entry, hooked))),
-        None => (work.number_unknowns(&getdp, &sources)?, None),
+        None => (work.number_unknowns(&getdp, &sources, &script)?, None),
     };
     work.check_retry(&getdp, &sources)?;
     let (entry, hooked) = hooked.unzip();
@@ -276,7 +277,12 @@ impl Work<'_> {
     }
 
     /// Runs GetDP's pre-processing alone.
-    fn number_unknowns(&self, getdp: &Program, sources: &Sources) -> Result<Unknowns, Error> {
+    fn number_unknowns(
+        &self,
+        getdp: &Program,
+        sources: &Sources,
+        script: &Script,
+    ) -> Result<Unknowns, Error> {
         let (model, times) = (self.model, self.times());
         let getdp = getdp
             .clone()
@@ -298,8 +304,13 @@ impl Work<'_> {
                 "GetDP cannot prepare the resolution `{resolution}`{advice}"
             )));
         }
-        self.keep_unknowns(&folder)
-            .map_err(|cause| refuse(format!("GetDP's pre-processing {cause}")))
+        self.keep_unknowns(&folder).map_err(|cause| {
+            let advice = match cause == pre::SEVERAL_SYSTEMS {
+                true => suspects::of_systems(script, &model.resolution),
+                false => String::new(),
+            };
+            refuse(format!("GetDP's pre-processing {cause}{advice}"))
+        })
     }
 
     /// Lets GetDP read a user's model as for a second attempt.

@@ -183,6 +183,10 @@ fn judge(
         } if !difference.is_finite() => {
             tracing::warn!("restarts of the model are not checked {place}: {account}");
         }
+        // With the grid's own steps, the run would meet this too.
+        Comparison::Unmade(error) if error.key().is_some() && from.is_some() => {
+            return Err(unusable(runner, error));
+        }
         Comparison::Unmade(error) => {
             tracing::warn!("restarts of the model are not checked {place}: {error}");
         }

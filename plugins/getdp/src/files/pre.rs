@@ -9,6 +9,9 @@ use super::number;
 const UNKNOWN: &str = "1";
 const INITIALISED: &str = "5";
 
+pub(crate) const SEVERAL_SYSTEMS: &str =
+    "has several systems, but only a resolution with one can be driven";
+
 /// The unknowns of a system, in GetDP's order.
 #[derive(Debug)]
 pub(crate) struct Unknowns {
@@ -23,7 +26,7 @@ pub(crate) fn unknowns(text: &str) -> Result<Unknowns, String> {
     let mut systems = text.split("$DofData").skip(1);
     let system = systems.next().ok_or("has no system")?;
     if systems.next().is_some() {
-        return Err("has several systems, but only a resolution with one can be driven".into());
+        return Err(SEVERAL_SYSTEMS.into());
     }
     let (system, _) = system.split_once("$EndDofData").ok_or_else(damaged)?;
     // Before the counts come the heading, and the system's resolution, function spaces, time

@@ -23,15 +23,12 @@ pub(crate) const VARIABLES: &str = "atmgrit-variables.txt";
 /// The model's files, with calls in `resolution` and around each of `loops`.
 pub(crate) fn insert(script: &Script, resolution: &str, loops: &[Loop]) -> Texts {
     let mut calls = Vec::new();
+    for system in outline::systems(script, resolution) {
+        let name = script.code(script.expression(system.start + 1));
+        let code = format!("atmgrit_system = NameToString[{name}];");
+        calls.push(After(system.end, code));
+    }
     for entry in outline::entries(script, "Resolution", resolution) {
-        let systems = outline::blocks(script, entry.clone(), "System").into_iter();
-        for at in systems.flat_map(|systems| script.outermost(systems)) {
-            if let Some(system) = script.inside(at).filter(|_| script.is(at, &["{", "Name"])) {
-                let name = script.code(script.expression(at + 2));
-                let code = format!("atmgrit_system = NameToString[{name}];");
-                calls.push(After(system.end, code));
-            }
-        }
         for operations in outline::blocks(script, entry, "Operation") {
             let open = "atmgrit_here = 1; Call atmgrit_open;";
             calls.push(After(operations.start - 1, open.into()));

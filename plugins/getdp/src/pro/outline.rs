@@ -43,6 +43,16 @@ pub(crate) fn blocks(script: &Script, entry: Range<usize>, keyword: &str) -> Vec
     found.filter_map(|at| script.inside(at + 1)).collect()
 }
 
+/// What is inside the entry of each system of `resolution`.
+pub(crate) fn systems(script: &Script, resolution: &str) -> Vec<Range<usize>> {
+    (entries(script, "Resolution", resolution).into_iter())
+        .flat_map(|entry| blocks(script, entry, "System"))
+        .flat_map(|systems| script.outermost(systems))
+        .filter(|&at| script.is(at, &["{", "Name"]))
+        .filter_map(|at| script.inside(at))
+        .collect()
+}
+
 pub(crate) fn loops(script: &Script) -> Vec<Loop> {
     let read = |head: usize| {
         let inside = script.inside(head + 1)?;

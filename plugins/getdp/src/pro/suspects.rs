@@ -39,6 +39,19 @@ const OPERATIONS: [(&[&str], &str); 5] = [
     ),
 ];
 
+/// The end of a refusal: what to do about several systems, and where they are.
+pub(crate) fn of_systems(script: &Script, resolution: &str) -> String {
+    let quote = |system: Range<usize>| {
+        let name = script.code(script.expression(system.start));
+        format!("\n  - {}: `{name}`", script.place(system.start))
+    };
+    let systems = outline::systems(script, resolution).into_iter();
+    ". Solve for a first state or a fixed source in a pre-resolution (`InitFromResolution`, \
+     `AssignFromResolution`), and put coupled equations into one formulation."
+        .to_owned()
+        + &systems.map(quote).collect::<String>()
+}
+
 /// A model, and what a restart of it is given.
 pub(crate) struct Suspects<'a> {
     pub script: &'a Script,
@@ -119,11 +132,17 @@ impl Suspects<'_> {
         for (words, advice) in OPERATIONS {
             name(in_body(words), advice);
         }
-        let is_register = |&at: &usize| {
-            script.word(at) == "#" && script.before(at, 1) != "[" && self.within_evaluate(at, &body)
+        let sets_register = |&at: &usize| {
+            let inside = script
+                .inside(at + 1)
+                .filter(|_| script.word(at) == "Evaluate");
+            inside
+                .into_iter()
+                .flatten()
+                .any(|at| script.word(at) == "#")
         };
         name(
-            body.iter().copied().find(is_register),
+            body.iter().copied().find(sets_register),
             "may keep a register for the next step, which a restart lacks. Use a `$` variable, and \
              set it before the loop too.",
         );
@@ -173,14 +192,6 @@ impl Suspects<'_> {
         let reached = bodies.into_iter();
         let reached = reached.flat_map(|body| outline::reach(self.script, body));
         reached.map(|token| token.at).collect()
-    }
-
-    fn within_evaluate(&self, at: usize, body: &[usize]) -> bool {
-        (body
-            .iter()
-            .filter(|&&head| self.is_any(head, &["Evaluate"])))
-        .filter_map(|head| self.script.inside(head + 1))
-        .any(|inside| inside.contains(&at))
     }
 
     /// Advice on the operation `at`, which moves the mesh.

@@ -280,6 +280,14 @@ fn what_needs_more_than_the_previous_solution_is_refused_by_its_line() {
     wall(&[("HEATING", "Rand[1]")]).refusal("Rand[1]");
     let unset = "Generate[W]; Solve[W]; Evaluate[$sum = $sum + 1];";
     wall(&[("HEATING", "$sum"), ("STEP", unset)]).refusal("$sum = $sum + 1");
+    let leaving = "Generate[W]; Solve[W]; Test[$Time > 1] { Break[]; }";
+    wall(&[("STEP", leaving)]).refusal("Break[]");
+    let two = wall(&[]);
+    two.edit(
+        "System {",
+        "System { { Name V; NameOfFormulation Conduction; }",
+    );
+    assert_says(&two.refusal("Name V"), "pre-resolution");
     let other_step = "TimeLoopTheta[0, timemax, dtime / 2, 1]";
     wall(&[("LOOP", other_step)]).refusal(other_step);
 }
