@@ -1,7 +1,7 @@
 //! Estimates iterations by running the real solver on the surrogate.
 
 use atmgrit_comm::Alone;
-use atmgrit_cycles::{Block, Group, Guess, Hooks, Method, Norm, Rank, Saved, Stop};
+use atmgrit_cycles::{Block, Group, Guess, Hooks, Method, Norm, Rank, Saved, Stop, Stopped};
 use atmgrit_grid::{Coarsening, Hierarchy, TimeGrid};
 
 use crate::playback::steps_alone;
@@ -39,9 +39,14 @@ pub(crate) fn history(
     most: usize,
 ) -> Option<(Vec<f64>, f64)> {
     let hierarchy = shortened(hierarchy)?;
+    // An iterate's error is about the next iteration's jump.
+    let lag = usize::from(method.stop == Stop::Error);
     let mut method = for_surrogate(spectrum, &hierarchy, method);
     let work = steps_alone(&hierarchy, &method).1 * (spectrum.rates.len() + 8);
-    method.max_iterations = most.min((MOST_WORK / work).max(3)).max(1);
+    method.max_iterations = most
+        .min((MOST_WORK / work).max(3))
+        .max(1)
+        .saturating_add(lag);
 
     let (time, space, start) = (Alone::new(), Alone::new(), hierarchy.time(0, 0));
     let group = Group {
@@ -57,11 +62,13 @@ pub(crate) fn history(
     };
     // Its spans and warnings are not about the user's problem.
     let solution = tracing::dispatcher::with_default(&tracing::Dispatch::none(), solve).ok()?;
-    let history = &solution.outcome().history;
-    Some((
-        history.iter().map(|it| it.measure).collect(),
-        method.tolerance,
-    ))
+    let outcome = solution.outcome();
+    let mut measures: Vec<f64> = outcome.history.iter().map(|it| it.measure).collect();
+    if let (Stopped::Rounding, Some(last)) = (outcome.stopped, measures.last_mut()) {
+        *last = 0.0;
+    }
+    measures.drain(..lag.min(measures.len() - 1));
+    Some((measures, method.tolerance))
 }
 
 /// When measures that go on falling as the last few did come below `tolerance`.
@@ -110,12 +117,14 @@ fn shortened(hierarchy: &Hierarchy) -> Option<Hierarchy> {
 
 fn for_surrogate(spectrum: &Spectrum, hierarchy: &Hierarchy, method: &Method) -> Method {
     let mut method = method.clone();
+    // Its state is an error already, which has no size to be held against.
+    (method.max_error, method.check_purity) = (Some(f64::INFINITY), false);
     // The surrogate's amplitudes are measured from the guess.
     if matches!(method.initial_guess, Guess::Zero | Guess::Random) {
         method.initial_guess = Guess::Constant;
     }
     // It has no observables; they are taken to change as much as the state does.
-    if let Stop::Observable(_) = method.stop {
+    if let Stop::Observable(_) | Stop::Error = method.stop {
         (method.stop, method.norm) = (Stop::Jump, Norm::Max);
         method.tolerance *= spectrum.state_norm;
     }

@@ -26,9 +26,10 @@ pub enum Error {
     },
     /// The stopping test had not passed after `max_iterations`. This holds the last iterate.
     #[error(
-        "not converged after {} iterations: the stopping measure is {:e}",
+        "not converged after {} iterations: the stopping measure is {:e}, and the relative error about {:.1e}",
         .0.outcome().history.len(),
-        .0.outcome().history.last().map_or(f64::NAN, |last| last.measure)
+        .0.outcome().history.last().map_or(f64::NAN, |last| last.measure),
+        .0.outcome().error_estimate.unwrap_or(f64::NAN)
     )]
     NotConverged(Box<Solution>),
     /// The run was interrupted. This holds the last whole iterate, if there was one.

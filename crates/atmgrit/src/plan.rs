@@ -143,8 +143,9 @@ fn step_seconds(summary: &Summary) -> Vec<f64> {
     // Steps that were made ahead and dropped are in the times too; they are not counted by level.
     let made = 1.0 + summary.dropped_steps as f64 / needed;
     let seconds = summary.levels.iter().map(|level| {
-        let working = (level.seconds.iter())
-            .filter(|(phase, _)| !["wait", "checkpoint"].contains(&phase.as_str()));
+        let working = (level.seconds.iter()).filter(|(phase, _)| {
+            !["wait", "checkpoint", "estimate", "purity"].contains(&phase.as_str())
+        });
         working.map(|(_, mean)| mean).sum::<f64>() * time_ranks / (level.steps as f64 * made)
     });
     seconds

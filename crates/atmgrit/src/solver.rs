@@ -112,6 +112,11 @@ impl<'a> Solver<'a> {
         self.method(|method| method.tolerance = tolerance)
     }
 
+    /// Stops once the estimated relative distance from plain time stepping is below `error`.
+    pub fn until_error(self, error: f64) -> Self {
+        self.method(|method| (method.stop, method.tolerance) = (atmgrit_cycles::Stop::Error, error))
+    }
+
     /// Changes any setting of the [`Method`]: `.method(|method| method.cycle = Cycle::F)`.
     pub fn method(mut self, change: impl FnOnce(&mut Method)) -> Self {
         change(&mut self.method);

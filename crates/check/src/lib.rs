@@ -40,6 +40,7 @@ mod probe;
 mod process;
 mod purity;
 mod report;
+mod smooth;
 mod space;
 
 use std::fmt::Display;
@@ -108,6 +109,10 @@ fn test_together<I: Integrator>(levels: &mut [Level<I>], report: &mut Report) ->
             Test::Transfer,
             space::transfer(&mut finer[at], &coarser[0]),
         )?;
+    }
+    // Last, since its inputs may be states that the integrator never recovers from.
+    for level in &mut levels[1..] {
+        report.add(level.clock.level, Test::Smooth, smooth::smooth(level))?;
     }
     Some(())
 }

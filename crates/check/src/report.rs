@@ -28,6 +28,8 @@ pub enum Test {
     Transfer,
     /// A process that begins with other steps gives the same bits.
     Processes,
+    /// A coarse step's result has no jumps as its input changes.
+    Smooth,
 }
 
 impl fmt::Display for Test {
@@ -44,6 +46,7 @@ impl fmt::Display for Test {
             Self::Levels => "other levels",
             Self::Transfer => "spatial transfer",
             Self::Processes => "another process",
+            Self::Smooth => "smooth in its input",
         })
     }
 }

@@ -21,6 +21,8 @@ enum Flaw {
     SetsUpInInitial,
     RemembersByTime,
     IgnoresDt,
+    Adaptive,
+    Kinked,
     Explicit,
     MildlyExplicit,
     FailsAbove(f64),
@@ -96,6 +98,11 @@ impl Integrator for Model<'_> {
         for i in 0..self.size - usize::from(self.flaw == Flaw::SkipsLastValue) {
             to[i] = match self.flaw {
                 Flaw::Explicit => from[i] * (1.0 - 200.0 * dt * from[i].abs()),
+                Flaw::Adaptive => {
+                    let parts = (from[i] * dt * 5000.0).ceil();
+                    from[i] / (1.0 + dt / parts).powf(parts) + 1e-3 * dt * (parts % 2.0)
+                }
+                Flaw::Kinked => from[i] / (1.0 + dt) + 1e-3 * dt * (500.0 * from[i]).sin().abs(),
                 Flaw::MildlyExplicit => from[i] * (1.0 - 200.0 * dt),
                 _ => (from[i] + dt * time) / (1.0 + rate * dt),
             };
@@ -222,10 +229,11 @@ fn a_sound_integrator_passes_every_test() {
     let passed = |it: &&atmgrit_check::Finding| it.outcome == Outcome::Passed;
     assert_eq!(
         report.findings().iter().filter(passed).count(),
-        10 + 8,
+        10 + 9,
         "{report}"
     );
     assert!(run(Flaw::SharedButSaysSo).passed());
+    assert!(run(Flaw::Kinked).findings().iter().all(|it| passed(&it)));
 }
 
 #[test]
@@ -262,6 +270,7 @@ fn each_flaw_fails_its_own_test_with_advice() {
 fn what_may_be_meant_is_only_a_warning() {
     let cases = [
         (Flaw::IgnoresDt, 0, Test::Reordered, "own dt"),
+        (Flaw::Adaptive, 1, Test::Smooth, "one fixed step"),
         (Flaw::MildlyExplicit, 1, Test::Finite, "unstable"),
         (Flaw::FailsAbove(0.02), 1, Test::Finite, "in halves"),
     ];

@@ -13,7 +13,7 @@ use crate::{Error, FORMAT, blocks};
 const BEFORE_CHECKSUM: &str = "{\"crc32\": \"";
 const BEFORE_BODY: &str = "\", \"checkpoint\": ";
 const AFTER_BODY: &str = "}\n";
-/// Room for a million parts, or two million iterations.
+/// Room for a million parts, or a million iterations.
 const MOST_BYTES: u64 = 1 << 28;
 const MOST_DIFFERENCES: usize = 8;
 
@@ -37,7 +37,17 @@ pub struct Record {
     measure: f64,
     #[serde(with = "text")]
     residual: f64,
+    /// A checkpoint may lack this and the rest.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    scaled_residual: Option<Text>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    error_estimate: Option<Text>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    small_fields_count: bool,
 }
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct Text(#[serde(with = "text")] f64);
 
 mod text {
     use serde::{Deserialize, Deserializer, Serializer, de::Error};
@@ -57,11 +67,18 @@ impl Record {
             number: iteration.number,
             measure: iteration.measure,
             residual: iteration.residual,
+            scaled_residual: iteration.scaled_residual.map(Text),
+            error_estimate: iteration.error_estimate.map(Text),
+            small_fields_count: iteration.small_fields_count,
         }
     }
 
     pub fn iteration(&self) -> Iteration {
-        Iteration::new(self.number, self.measure, self.residual)
+        let mut iteration = Iteration::new(self.number, self.measure, self.residual);
+        iteration.scaled_residual = self.scaled_residual.map(|text| text.0);
+        iteration.error_estimate = self.error_estimate.map(|text| text.0);
+        iteration.small_fields_count = self.small_fields_count;
+        iteration
     }
 }
 

@@ -46,6 +46,13 @@ pub enum Error {
          or give the coarse levels substeps or an implicit method"
     )]
     Diverged { iteration: usize },
+    #[error(
+        "the step is not a pure function of its arguments: repeating one changed its result by \
+         {difference:.1e} of the state, which would spoil the result. Steps are made more than once, in \
+         any order and on several ranks, so keep earlier states and counters in the state, and make random \
+         numbers depend on the time alone. `atmgrit check` tells more; solver.check_purity = false runs it anyway"
+    )]
+    Impure { difference: f64 },
     #[error("the solve was interrupted before it had a solution")]
     Interrupted,
     /// The failure of a [`Store`](crate::Store), or of another of the caller's hooks.
@@ -62,7 +69,7 @@ impl Error {
     /// Whether the cause is a setting, not something that happened while running.
     pub fn is_bad_input(&self) -> bool {
         match self {
-            Self::Method(_) | Self::Unfit { .. } => true,
+            Self::Method(_) | Self::Unfit { .. } | Self::Impure { .. } => true,
             Self::Create { cause, .. }
             | Self::Integrator { cause, .. }
             | Self::Step { cause, .. } => cause.kind() == ErrorKind::Invalid,

@@ -5,6 +5,7 @@ use atmgrit_grid::Hierarchy;
 use atmgrit_problem::{self as problem, ErrorKind, Integrator, Layout};
 
 use crate::error::agree;
+use crate::fields::{Field, fields};
 use crate::method::refuse;
 use crate::schedule::Spaces;
 use crate::stepper::Stepper;
@@ -15,7 +16,8 @@ pub(crate) struct Levels<'a> {
     pub steppers: Vec<Stepper<'a>>,
     pub shapes: Vec<Vec<usize>>,
     pub initial: Vec<Vec<f64>>,
-    /// Of level 0, like the next two.
+    /// Of level 0, like the rest.
+    pub fields: Vec<Field>,
     pub layout: Layout,
     pub observables: Vec<String>,
     pub initial_observables: Vec<f64>,
@@ -78,6 +80,7 @@ impl<'a> Levels<'a> {
                 .map(|integrator| integrator.shape())
                 .collect(),
             initial: Vec::new(),
+            fields: Vec::new(),
             layout: integrators[0].layout(),
             observables: integrators[0].observables(),
             initial_observables: Vec::new(),
@@ -100,6 +103,7 @@ impl<'a> Levels<'a> {
             levels.steppers.push(stepper);
             levels.initial.push(initial);
         }
+        levels.fields = fields(&*levels.steppers[0].integrator, space)?;
         let mut row = vec![0.0; levels.observables.len()];
         levels.steppers[0].ask("the first observables", |integrator| {
             integrator.initial_observables(start, &levels.initial[0], &mut row)
@@ -179,6 +183,11 @@ impl<'a> Levels<'a> {
 
     pub fn work(&self) -> Vec<Work> {
         self.steppers.iter().map(|stepper| stepper.work).collect()
+    }
+
+    /// Sets the counts of work back, to leave out steps that the iterates did not need.
+    pub fn set_work(&mut self, work: &[Work]) {
+        (self.steppers.iter_mut().zip(work)).for_each(|(stepper, &work)| stepper.work = work);
     }
 
     /// From `level` to the next.

@@ -30,6 +30,7 @@
 mod cycle;
 mod error;
 mod execute;
+mod fields;
 mod hooks;
 mod iterate;
 mod levels;
@@ -38,6 +39,7 @@ mod method;
 mod outcome;
 mod position;
 mod programs;
+mod purity;
 mod rank;
 mod runtime;
 mod saved;

@@ -33,6 +33,10 @@ pub struct Method {
     pub norm: Norm,
     /// The solve has converged once the stopping measure is below this.
     pub tolerance: f64,
+    /// No test passes while the estimated relative error is above this; see [`Method::error_limit`].
+    pub max_error: Option<f64>,
+    /// Whether to repeat a few steps, and refuse a step that is no pure function.
+    pub check_purity: bool,
     /// The solve ends after this many iterations at the latest.
     pub max_iterations: usize,
     /// How many iterations a rank may finish without a verdict and still go on. 0 is lock-step;
@@ -54,6 +58,8 @@ impl Default for Method {
             stop: Stop::Residual,
             norm: Norm::Two,
             tolerance: 1e-7,
+            max_error: None,
+            check_purity: true,
             max_iterations: 100,
             run_ahead: None,
         }
@@ -154,6 +160,8 @@ pub enum Stop {
     Observable(String),
     /// Nothing: make `max_iterations` iterations. The measure is the residual.
     Iterations,
+    /// The estimated relative distance from plain time stepping, which has no units.
+    Error,
 }
 
 /// How the norms at the C-points are combined.
@@ -228,10 +236,37 @@ impl Method {
                 format!("must be a number of 0 or more, not {}", self.tolerance),
             );
         }
+        if let Some(limit) = self
+            .max_error
+            .filter(|limit| limit.is_nan() || *limit <= 0.0)
+        {
+            return refuse(
+                "solver.max_error",
+                format!("must be a number above 0, or inf for no limit, not {limit}"),
+            );
+        }
         if self.max_iterations == 0 {
             return refuse("solver.max_iterations", "must be at least 1");
         }
         Ok(())
+    }
+
+    /// The estimated relative error below which a result counts as converged: the tolerance under
+    /// [`Stop::Error`], and otherwise `max_error`. That defaults to the tolerance, but to no less
+    /// than 0.001 and no more than 0.05.
+    pub fn error_limit(&self) -> f64 {
+        match self.stop {
+            Stop::Error => self.tolerance,
+            _ => self.guard(),
+        }
+    }
+
+    pub(crate) fn guard(&self) -> f64 {
+        self.max_error.unwrap_or(self.default_guard())
+    }
+
+    pub(crate) fn default_guard(&self) -> f64 {
+        self.tolerance.clamp(1e-3, 0.05)
     }
 
     /// The integrator's steps in one step of `level`.

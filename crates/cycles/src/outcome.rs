@@ -16,6 +16,8 @@ pub enum Stopped {
     Stepped,
     /// The caller interrupted it.
     Interrupted,
+    /// The test had not passed, but the residual is down to rounding errors in every field.
+    Rounding,
 }
 
 /// The work on one level.
@@ -32,10 +34,14 @@ pub struct Work {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Outcome {
-    /// Whether the last measure is below the tolerance, or plain time stepping reached the end.
+    /// Whether the test passed or the residual reached rounding level, with an error estimate within
+    /// its limit, or plain time stepping reached the end.
     pub converged: bool,
     /// Why it stopped.
     pub stopped: Stopped,
+    /// The estimated relative distance from plain time stepping, in the worst field. There is none
+    /// for plain time stepping itself, nor as a rule after an interrupt.
+    pub error_estimate: Option<f64>,
     /// Every iteration, with those of a resumed checkpoint.
     pub history: Vec<Iteration>,
     /// How many of them came from a checkpoint.
@@ -48,6 +54,9 @@ pub struct Outcome {
     pub setup_seconds: f64,
     /// The seconds until the last rank was done, setup included.
     pub total_seconds: f64,
+    /// The seconds after that for the result's error estimate. It is 0 where the iterations
+    /// include the estimate, as under [`Stop::Error`](crate::Stop::Error).
+    pub estimate_seconds: f64,
     /// What the user should know. Each was logged once, too.
     pub warnings: Vec<String>,
 }

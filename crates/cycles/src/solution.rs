@@ -31,8 +31,12 @@ pub(crate) struct Ending {
     pub unsaved: Option<Error>,
     pub history: Vec<Iteration>,
     pub guessed: Option<Instant>,
-    /// When it was done, but for the last checkpoint.
+    /// When it had its result.
     pub done: Instant,
+    /// When it had the result's error estimate too. Neither includes the last checkpoint.
+    pub estimated: Instant,
+    /// The steps that it made ahead and dropped, before the result.
+    pub dropped: u64,
     /// The rank's work up to the result, if it did more.
     pub needed: Option<Vec<Work>>,
     /// None after a failure, or an interrupt before there was a result.

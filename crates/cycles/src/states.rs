@@ -19,6 +19,10 @@ impl States {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
+    }
+
     /// Zeros for the same points.
     pub fn like(&self) -> Self {
         Self {

@@ -1,17 +1,16 @@
 //! Plain time stepping, on the first time rank.
 
-use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
 
-use atmgrit_comm::{Communicator, all_reduce, broadcast};
+use atmgrit_comm::broadcast;
 use atmgrit_grid::Hierarchy;
 
 use crate::error::{Halt, agree};
 use crate::levels::Levels;
 use crate::solution::{Ending, Share};
 use crate::stop::End;
-use crate::watch::Watch;
+use crate::watch::{Interrupt, Watch};
 use crate::{Error, Hooks, Part, Saved, Stopped, Stored, spans};
 
 /// The steps in one call, and so between two chances of a checkpoint. Calls end at the same points
@@ -21,35 +20,6 @@ const CALL: usize = 32;
 pub(crate) const KEPT_BYTES: usize = 128 << 20;
 /// A checkpoint holds all kept states, so the next waits for this many times as long as it took.
 const CHECKPOINT_PAUSE: u32 = 9;
-
-struct Interrupt<'r, 'h> {
-    space: &'r dyn Communicator,
-    hooks: RefCell<&'r mut Hooks<'h>>,
-}
-
-impl Watch for Interrupt<'_, '_> {
-    fn cancelled(&self) -> bool {
-        self.space.size() == 1 && self.hooks.borrow().interrupted()
-    }
-
-    fn gate(&self) -> Result<(), Halt> {
-        let mut interrupted = self.hooks.borrow().interrupted();
-        if self.space.size() > 1 {
-            interrupted = all_reduce(self.space, vec![interrupted.into()], f64::max)?[0] > 0.0;
-        }
-        if interrupted {
-            Err(Halt::Ended)
-        } else {
-            Ok(())
-        }
-    }
-
-    fn abandoned(&self, error: &Error) {
-        self.hooks
-            .borrow_mut()
-            .tell(|observer| observer.failing(error));
-    }
-}
 
 struct Stepping<'r, 'a, 'h> {
     hierarchy: &'r Hierarchy,
@@ -126,6 +96,8 @@ pub(crate) fn step_through(
         needed: None,
         guessed,
         done,
+        estimated: done,
+        dropped: 0,
         unsaved,
     }
 }

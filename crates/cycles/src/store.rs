@@ -13,6 +13,13 @@ pub struct Iteration {
     pub measure: f64,
     /// The norm of the residual, whatever the test.
     pub residual: f64,
+    /// The largest residual in any field, relative to the field's magnitude.
+    pub scaled_residual: Option<f64>,
+    /// The estimated relative error, if the stopping test needed it in this iteration.
+    pub error_estimate: Option<f64>,
+    /// Whether fields that are tiny beside the others are known to be more than rounding noise.
+    /// A [`Store`] keeps it with the rest, so that a resumed solve decides alike.
+    pub small_fields_count: bool,
 }
 
 impl Iteration {
@@ -22,6 +29,34 @@ impl Iteration {
             number,
             measure,
             residual,
+            scaled_residual: None,
+            error_estimate: None,
+            small_fields_count: false,
+        }
+    }
+
+    pub(crate) const WORDS: usize = 6;
+    const NONE: f64 = -1.0;
+
+    pub(crate) fn words(&self) -> [f64; Self::WORDS] {
+        [
+            self.number as f64,
+            self.measure,
+            self.residual,
+            self.scaled_residual.unwrap_or(Self::NONE),
+            self.error_estimate.unwrap_or(Self::NONE),
+            self.small_fields_count.into(),
+        ]
+    }
+
+    pub(crate) fn from_words(words: [f64; Self::WORDS]) -> Self {
+        let [number, measure, residual, scaled, estimate, small] = words;
+        let given = |word| (word != Self::NONE).then_some(word);
+        Self {
+            scaled_residual: given(scaled),
+            error_estimate: given(estimate),
+            small_fields_count: small != 0.0,
+            ..Self::new(number as usize, measure, residual)
         }
     }
 }

@@ -71,3 +71,22 @@ pub(crate) fn is_finite(x: &[f64]) -> bool {
     // Zero times a finite number is zero; anything else gives NaN.
     sum(x, x, |x, _| 0.0 * x) == 0.0
 }
+
+/// The largest `term` over pairs of entries, or 0. It passes over NaN.
+#[inline]
+pub(crate) fn largest(x: &[f64], y: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    // Unlike `f64::max`, this is one instruction.
+    let max = |most: f64, new: f64| if new > most { new } else { most };
+    let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
+    let rest = (x_rest.iter().zip(y_rest)).fold(0.0, |most, (&x, &y)| max(most, term(x, y)));
+    if x.is_empty() {
+        return rest;
+    }
+    let mut lanes = [0.0; LANES];
+    for (x, y) in x.iter().zip(y) {
+        for lane in 0..LANES {
+            lanes[lane] = max(lanes[lane], term(x[lane], y[lane]));
+        }
+    }
+    lanes.into_iter().fold(rest, max)
+}

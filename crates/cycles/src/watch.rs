@@ -1,7 +1,11 @@
 //! How work learns that it is no longer wanted.
 
-use crate::Error;
+use std::cell::RefCell;
+
+use atmgrit_comm::{Communicator, all_reduce};
+
 use crate::error::Halt;
+use crate::{Error, Hooks};
 
 /// Tells a stepper when to give up.
 pub(crate) trait Watch {
@@ -25,5 +29,41 @@ impl Watch for Unwatched {
 
     fn gate(&self) -> Result<(), Halt> {
         Ok(())
+    }
+}
+
+/// Gives up when the caller interrupts.
+pub(crate) struct Interrupt<'r, 'h> {
+    pub space: &'r dyn Communicator,
+    pub hooks: RefCell<&'r mut Hooks<'h>>,
+}
+
+impl Watch for Interrupt<'_, '_> {
+    fn cancelled(&self) -> bool {
+        self.space.size() == 1 && self.hooks.borrow().interrupted()
+    }
+
+    fn gate(&self) -> Result<(), Halt> {
+        let mut interrupted = self.hooks.borrow().interrupted();
+        if self.space.size() > 1 {
+            interrupted = all_reduce(self.space, vec![interrupted.into()], f64::max)?[0] > 0.0;
+        }
+        if interrupted {
+            Err(Halt::Ended)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn abandoned(&self, error: &Error) {
+        self.hooks
+            .borrow_mut()
+            .tell(|observer| observer.failing(error));
+    }
+
+    fn rejoined(&self) {
+        self.hooks
+            .borrow_mut()
+            .tell(|observer| observer.recovered());
     }
 }

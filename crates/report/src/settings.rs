@@ -54,6 +54,7 @@ impl Settings {
     pub fn measure(&self) -> String {
         match self.show("solver", "stop").as_deref() {
             Some("relative-residual") => "relative residual".to_owned(),
+            Some("error") => "estimated error".to_owned(),
             Some("jump") => "jump".to_owned(),
             Some("observable") => {
                 format!(

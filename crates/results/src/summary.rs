@@ -32,6 +32,9 @@ pub struct Summary {
     /// Its tolerance.
     #[serde(default, with = "number")]
     pub tolerance: f64,
+    /// The estimated relative distance from plain time stepping, in the worst field.
+    #[serde(default, with = "number")]
+    pub error_estimate: Option<f64>,
     /// The iterations made, those taken from a checkpoint included.
     pub iterations: usize,
     /// The stopping measure after each iteration.
@@ -85,6 +88,9 @@ pub struct Seconds {
     /// `setup + solve`.
     #[serde(with = "number")]
     pub total: f64,
+    /// Estimating the result's error after the iterations, unless they include that.
+    #[serde(default, with = "number")]
+    pub estimate: f64,
     /// Writing the results.
     #[serde(with = "number")]
     pub output: f64,
@@ -131,6 +137,7 @@ impl Default for Summary {
             stopped_by: String::new(),
             stop: String::new(),
             tolerance: 0.0,
+            error_estimate: None,
             iterations: 0,
             residuals: Vec::new(),
             residual_norms: Vec::new(),

@@ -133,6 +133,15 @@ impl<'a> Field<'a> {
         }
     }
 
+    /// A number, or `inf` for no limit.
+    pub(crate) fn limit(&self) -> Result<f64, Error> {
+        match &self.node.data {
+            Data::Float(f64::INFINITY) => Ok(f64::INFINITY),
+            _ if self.is("inf") => Ok(f64::INFINITY),
+            _ => self.float().map_err(|_| self.must_be("a number, or inf")),
+        }
+    }
+
     pub(crate) fn integer(&self) -> Result<i64, Error> {
         const EXACT: f64 = (1u64 << 53) as f64;
         let spelling = match &self.node.data {

@@ -94,7 +94,7 @@ impl Run {
         entries.retain(|(name, _)| match name.as_str() {
             "coarsening" => true,
             _ if self.hierarchy.levels() == 1 => false,
-            "tolerance" | "max_iterations" | "run_ahead" => false,
+            "tolerance" | "max_error" | "check_purity" | "max_iterations" | "run_ahead" => false,
             // A checkpoint takes the place of the guess.
             "guess_from" => false,
             "window_block" => self.method.window.is_some(),

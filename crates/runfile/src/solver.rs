@@ -18,12 +18,13 @@ pub(crate) const GUESSES: [(&str, Guess); 5] = [
 pub(crate) const NORMS: [(&str, Norm); 3] =
     [("one", Norm::One), ("two", Norm::Two), ("max", Norm::Max)];
 /// `None` stands for the test that needs a name as well.
-pub(crate) const STOPS: [(&str, Option<Stop>); 5] = [
+pub(crate) const STOPS: [(&str, Option<Stop>); 6] = [
     ("residual", Some(Stop::Residual)),
     ("relative-residual", Some(Stop::RelativeResidual)),
     ("jump", Some(Stop::Jump)),
     ("observable", None),
     ("iterations", Some(Stop::Iterations)),
+    ("error", Some(Stop::Error)),
 ];
 
 pub(crate) fn hierarchy(solver: &Field, times: TimeGrid) -> Result<Hierarchy, Error> {
@@ -76,6 +77,8 @@ pub(crate) fn method(solver: &Field) -> Result<Method, Error> {
             "stop" => method.stop = stop(solver, &field)?,
             "norm" => method.norm = norm(&field)?,
             "tolerance" => method.tolerance = field.float()?,
+            "max_error" => method.max_error = Some(field.limit()?),
+            "check_purity" => method.check_purity = field.bool()?,
             "max_iterations" => method.max_iterations = field.count(1)?,
             "run_ahead" => method.run_ahead = count_or(&field, "auto", 0)?,
             _ => {}

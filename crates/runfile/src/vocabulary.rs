@@ -31,6 +31,8 @@ pub(crate) const SOLVER: &[&str] = &[
     "observable",
     "norm",
     "tolerance",
+    "max_error",
+    "check_purity",
     "max_iterations",
     "run_ahead",
 ];

@@ -108,7 +108,14 @@ impl Run {
             entry("tolerance", float(method.tolerance)),
             entry("max_iterations", method.max_iterations),
             entry("run_ahead", run_ahead),
+            entry("check_purity", method.check_purity),
         ]);
+        // Its default follows the tolerance, which a rerun may change.
+        all.extend(
+            method
+                .max_error
+                .map(|limit| entry("max_error", float(limit))),
+        );
         all
     }
 

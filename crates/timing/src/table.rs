@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::{Recording, WAIT};
 
 /// The order of a cycle. Other phases follow, by name.
-const ORDER: [&str; 9] = [
+const ORDER: [&str; 11] = [
+    "purity",
     "guess",
     "stepping",
     "f-relax",
@@ -17,6 +18,7 @@ const ORDER: [&str; 9] = [
     "coarsest",
     "correct",
     "residual",
+    "estimate",
     "checkpoint",
 ];
 

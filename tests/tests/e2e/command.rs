@@ -180,13 +180,13 @@ fn auto_blocks_are_recorded_as_their_number() {
 }
 
 #[test]
-fn a_stalled_residual_under_a_small_jump_is_warned_of() {
+fn a_stalled_residual_under_a_small_jump_is_warned_of_and_no_convergence() {
     let (sandbox, file) = (
         Sandbox::new(),
         data("reference/small/heat-space-coarsening.toml"),
     );
     let settings = ["solver.cf_sweeps=0", "solver.stop=jump"];
-    let ended = finish(&mut sandbox.run(file, Ranks::Threads(2), "out", &settings)).expect(0);
+    let ended = finish(&mut sandbox.run(file, Ranks::Threads(2), "out", &settings)).expect(3);
     assert_eq!(
         ended.stderr.matches("stalls").count(),
         1,

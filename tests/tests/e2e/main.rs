@@ -16,6 +16,7 @@ mod reference;
 mod released;
 mod report;
 mod resume;
+mod stopping;
 mod templates;
 mod trace;
 mod tutorial;

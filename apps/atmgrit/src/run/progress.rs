@@ -107,6 +107,9 @@ impl Solve {
             Stop::Observable(name) => text += &format!("  change of {name} {measure:.3e}"),
             _ => {}
         }
+        if let Some(estimate) = iteration.error_estimate {
+            text += &format!("  error {estimate:.1e}");
+        }
         // With JSON logs the solver's own event says it.
         self.show(fraction, text, !print::logs_json());
     }

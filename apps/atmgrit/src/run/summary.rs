@@ -9,24 +9,38 @@ use atmgrit::{Error, Outcome, Solution, Stopped};
 use crate::print;
 
 fn verdict(summary: &Summary, outcome: &Outcome) -> String {
-    let seconds = format_seconds(summary.seconds.total);
+    let seconds = format_seconds(summary.seconds.total + summary.seconds.estimate);
     let iterations = format!(
         "{} iteration{}",
         summary.iterations,
         if summary.iterations == 1 { "" } else { "s" }
     );
-    let residual =
+    let mut residual =
         outcome
             .history
             .last()
             .map_or(String::new(), |last| match summary.stop.as_str() {
-                "residual" | "iterations" => format!(": residual {:.2e}", last.residual),
+                "residual" | "iterations" | "error" => format!(": residual {:.2e}", last.residual),
                 stop => format!(
                     ": residual {:.2e}, {stop} test {:.2e}",
                     last.residual, last.measure
                 ),
             });
+    if let Some(estimate) = outcome.error_estimate {
+        residual += &format!(", estimated relative error {estimate:.1e}");
+    }
+    let is_held = outcome
+        .history
+        .last()
+        .is_some_and(|last| last.measure < summary.tolerance);
     match outcome.stopped {
+        Stopped::Rounding => {
+            format!("Converged to rounding level in {iterations} and {seconds}{residual}.")
+        }
+        Stopped::MaxIterations if is_held => format!(
+            "NOT converged after {iterations} and {seconds}{residual}, which is above \
+             solver.max_error. To go on, raise solver.max_iterations and use --resume."
+        ),
         Stopped::Tolerance => format!("Converged in {iterations} and {seconds}{residual}."),
         Stopped::Stepped => format!("Stepped to the end in {seconds}."),
         Stopped::Iterations => format!("Made {iterations} in {seconds}{residual}."),
@@ -49,11 +63,12 @@ fn comparison(summary: &Summary, outcome: &Outcome) -> Option<String> {
     let plain = summary
         .sequential_seconds
         .filter(|_| summary.levels.len() > 1)?;
+    let total = summary.seconds.total + summary.seconds.estimate;
     let mut text = format!(
         "Plain time stepping would take about {} (estimated from this run's fine steps)",
         format_seconds(plain)
     );
-    text += &match plain / summary.seconds.total {
+    text += &match plain / total {
         _ if summary.resumed_from > 0 || outcome.stopped == Stopped::Interrupted => ".".into(),
         ratio @ 1.0.. => format!(": this run was {ratio:.1}× as fast."),
         ratio => format!(

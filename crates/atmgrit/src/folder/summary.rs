@@ -20,18 +20,21 @@ pub(super) fn summarise(place: Place, run: &Run, outcome: &Outcome, table: &Tabl
         Stopped::Iterations => "iterations",
         Stopped::MaxIterations => "max-iterations",
         Stopped::Stepped => "end",
+        Stopped::Rounding => "rounding",
         _ => "signal",
     }
     .into();
     summary.stop = match method.stop {
         Stop::RelativeResidual => "relative-residual",
         Stop::Jump => "jump",
+        Stop::Error => "error",
         Stop::Observable(_) => "observable",
         Stop::Iterations => "iterations",
         _ => "residual",
     }
     .into();
     summary.tolerance = method.tolerance;
+    summary.error_estimate = outcome.error_estimate;
     summary.iterations = outcome.history.len();
     (summary.residuals, summary.residual_norms) = outcome
         .history
@@ -44,6 +47,7 @@ pub(super) fn summarise(place: Place, run: &Run, outcome: &Outcome, table: &Tabl
     summary.seconds.setup = outcome.setup_seconds;
     summary.seconds.solve = outcome.total_seconds - outcome.setup_seconds;
     summary.seconds.total = summary.seconds.setup + summary.seconds.solve;
+    summary.seconds.estimate = outcome.estimate_seconds;
     summary.dropped_steps = outcome.dropped_steps;
 
     for (number, work) in outcome.work.iter().enumerate() {

@@ -20,7 +20,7 @@ fn mix(mut bits: u64) -> u64 {
 }
 
 /// Uniform in `[0, 1)`, and a function of its arguments alone, so of no rank.
-fn random(seed: u64, point: usize, index: usize) -> f64 {
+pub(super) fn random(seed: u64, point: usize, index: usize) -> f64 {
     let bits = mix(mix(mix(seed) ^ point as u64) ^ index as u64);
     (bits >> 11) as f64 / (1u64 << 53) as f64
 }

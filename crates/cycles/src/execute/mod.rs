@@ -1,6 +1,7 @@
 //! Runs a rank's tasks on its states.
 
 mod coarsest;
+mod estimate;
 mod guess;
 mod messages;
 mod parareal;
@@ -13,9 +14,10 @@ pub(crate) use guess::Source;
 
 use crate::error::Halt;
 use crate::levels::Levels;
-use crate::runtime::{Control, Iterate};
-use crate::schedule::{Action, Schedule, Task};
+use crate::runtime::Control;
+use crate::schedule::{Action, ESTIMATE, Schedule, Task};
 use crate::states::States;
+use crate::stop::FieldTally;
 use crate::{spans, vector};
 
 pub(crate) struct Executor<'r, 'a> {
@@ -35,10 +37,12 @@ pub(crate) struct Executor<'r, 'a> {
     scratch: Vec<[Vec<f64>; 2]>,
     /// From the last sweep, the squared norm of the residual at each of the rank's C-points.
     pub residuals: Vec<f64>,
+    /// From the last sweep, each field's magnitudes at those points.
+    pub fields: Vec<FieldTally>,
     /// From the last sweep, a row for each of the rank's points of level 0.
-    observables: Vec<f64>,
+    pub observables: Vec<f64>,
     /// From the last sweep, the final state, where F-points end the grid on this rank.
-    end: Vec<f64>,
+    pub end: Vec<f64>,
     /// When the initial guess was done.
     pub guessed: Option<Instant>,
 }
@@ -70,6 +74,7 @@ impl<'r, 'a> Executor<'r, 'a> {
                 .collect(),
             residuals: vec![0.0; schedule.stored(0).len()],
             observables: vec![0.0; fine_points * levels.steppers[0].width],
+            fields: vec![FieldTally::default(); levels.fields.len()],
             end: Vec::new(),
             guessed: None,
             schedule,
@@ -91,10 +96,13 @@ impl<'r, 'a> Executor<'r, 'a> {
                     let span = spans::task(task.level, task.phase, iteration);
                     let before = self.levels.steppers[task.level].work.steps;
                     let outcome = self.work(task.level, action, control);
-                    span.record(
-                        "steps",
-                        self.levels.steppers[task.level].work.steps - before,
-                    );
+                    // The spans' steps add up to the work of the solve and the dropped steps.
+                    if task.phase != ESTIMATE {
+                        span.record(
+                            "steps",
+                            self.levels.steppers[task.level].work.steps - before,
+                        );
+                    }
                     outcome?;
                 }
             }
@@ -110,7 +118,10 @@ impl<'r, 'a> Executor<'r, 'a> {
             Action::FRelax(points) => self.f_relax(level, points.clone(), control),
             Action::CRelax => self.c_relax(level, control),
             Action::Restrict => self.restrict(level, control),
-            Action::RightHandSide(points) => self.right_hand_side(level, points.clone(), control),
+            Action::RightHandSide {
+                points,
+                for_windows,
+            } => self.right_hand_side(level, points.clone(), *for_windows, control),
             Action::March { guess: true } => self.march(level, control, |_, _| {}),
             Action::March { guess: false } => self.march(level, control, |u, g| vector::add(u, g)),
             Action::Parareal(action) => self.parareal(action, control),
@@ -121,18 +132,14 @@ impl<'r, 'a> Executor<'r, 'a> {
         }
     }
 
-    /// Hands over the iterate that the last tasks made. [`Executor::go_on`] must follow before more.
-    pub fn take_iterate(&mut self, number: usize) -> Iterate {
-        Iterate {
-            number,
-            c_points: std::mem::take(&mut self.u[self.schedule.slot(0)]),
-            end: self.end.clone(),
-            observables: self.observables.clone(),
-            work: self.levels.work(),
-        }
+    /// The C-points of level 0, with their ghost. Whoever takes them must put some back before the
+    /// next tasks.
+    pub fn c_points(&mut self) -> &mut States {
+        &mut self.u[self.schedule.slot(0)]
     }
 
-    pub fn go_on(&mut self, c_points: States) {
-        self.u[self.schedule.slot(0)] = c_points;
+    /// What the last sweep left for the next cycle.
+    pub fn swept(&mut self) -> &mut States {
+        &mut self.g[self.schedule.slot(0)]
     }
 }

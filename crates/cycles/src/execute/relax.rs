@@ -51,6 +51,12 @@ impl Executor<'_, '_> {
             )?;
             if sweep.last {
                 self.residuals[j - own.start] = stepper.squared_distance(result, u.get(j));
+                for (field, tally) in self.levels.fields.iter().zip(&mut self.fields) {
+                    tally.add_point(
+                        field.size(result, u.get(j)),
+                        field.distance(result, u.get(j)),
+                    );
+                }
             }
             if let Some(merge) = &merge {
                 merge(g.get_mut(j), &self.scratch[0][0]);

@@ -62,10 +62,9 @@ impl Executor<'_, '_> {
         &mut self,
         level: usize,
         points: Range<usize>,
+        for_windows: bool,
         control: &Control,
     ) -> Result<(), Halt> {
-        let for_windows =
-            level == self.schedule.hierarchy.coarsest() && self.schedule.windows.is_some();
         let (u, g, [stepped, _]) = (
             &mut self.u[level],
             &mut self.g[level],

@@ -14,7 +14,7 @@ impl Rank<'_> {
         &self,
         mut ending: Option<Ending>,
         resumed_from: usize,
-        seconds: [f64; 2],
+        seconds: [f64; 3],
     ) -> Result<Solution, Error> {
         let time = self.group.time;
         self.group.agree(
@@ -27,17 +27,15 @@ impl Rank<'_> {
         let mut words = Vec::new();
         if let Some(ending) = &ending {
             words.push(ending.end.word());
-            words.extend(
-                ending
-                    .history
-                    .iter()
-                    .flat_map(|iteration| [iteration.measure, iteration.residual]),
-            );
+            words.extend(ending.history.iter().flat_map(Iteration::words));
         }
         let words = broadcast(time, words)?;
-        let pairs = words[1..].as_chunks().0.iter().zip(1..);
-        let history: Vec<Iteration> = pairs
-            .map(|(&[measure, residual], number)| Iteration::new(number, measure, residual))
+        let history: Vec<Iteration> = words[1..]
+            .as_chunks()
+            .0
+            .iter()
+            .copied()
+            .map(Iteration::from_words)
             .collect();
         let End::Stopped(stopped) = End::from_word(words[0]) else {
             return Err(Error::Diverged {
@@ -51,11 +49,12 @@ impl Rank<'_> {
             .and_then(|ending| ending.needed.take())
             .unwrap_or_else(|| done.clone());
         let steps = |work: &[Work]| work.iter().map(|work| work.steps).sum::<u64>();
+        let dropped = ending.as_ref().map_or(0, |ending| ending.dropped);
         let lacking = ending.as_ref().is_some_and(|ending| ending.share.is_none());
         let counts = needed
             .iter()
             .flat_map(|work| [work.steps, work.retries])
-            .chain([steps(&done) - steps(&needed), lacking.into()]);
+            .chain([steps(&done) - steps(&needed) + dropped, lacking.into()]);
         let counts = all_reduce(time, counts.map(|count| count as f64).collect(), |a, b| {
             a + b
         })?;
@@ -71,14 +70,18 @@ impl Rank<'_> {
             .collect();
         let seconds = all_reduce(time, seconds.into(), f64::max)?;
 
+        let error_estimate = history.last().and_then(|last| last.error_estimate);
+        let passed = End::Stopped(stopped).is_converged();
         let converged = match stopped {
-            Stopped::Tolerance | Stopped::Stepped => true,
-            Stopped::Iterations => history
-                .last()
-                .is_some_and(|last| last.measure < self.method.tolerance),
-            Stopped::MaxIterations | Stopped::Interrupted => false,
+            Stopped::Iterations => {
+                history
+                    .last()
+                    .is_some_and(|last| last.measure < self.method.tolerance)
+                    && error_estimate.is_some_and(|estimate| estimate <= self.method.guard())
+            }
+            _ => passed || stopped == Stopped::Stepped,
         };
-        let mut warnings = stop::warnings(self.schedule(), &history, stopped == Stopped::Tolerance);
+        let mut warnings = stop::warnings(self.schedule(), &history, passed);
         let unsaved = ending.as_mut().and_then(|ending| ending.unsaved.take());
         let unsaved = self.agree(unsaved.map_or(Ok(()), Err)).err();
         let unsaved = unsaved
@@ -106,15 +109,15 @@ impl Rank<'_> {
         }
         let not_finite = self.not_finite(points.start, &share.observables);
         for warning in [retries(&work), unsaved, not_finite].into_iter().flatten() {
-            if time.rank() == 0 && self.group.space.rank() == 0 {
-                tracing::warn!(target: "atmgrit", "{warning}");
-            }
+            self.warn(&warning);
             warnings.push(warning);
         }
         let outcome = Outcome {
             dropped_steps: dropped as u64,
             setup_seconds: seconds[0],
             total_seconds: seconds[1],
+            estimate_seconds: seconds[2] - seconds[1],
+            error_estimate,
             converged,
             stopped,
             history,

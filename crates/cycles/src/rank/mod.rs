@@ -10,9 +10,10 @@ use atmgrit_problem::{self as problem, Integrator};
 
 use crate::error::agree;
 use crate::levels::Levels;
+use crate::purity::Purity;
 use crate::schedule::{Schedule, Spaces};
 use crate::solution::Visitor;
-use crate::{Error, Hooks, Method, Saved, Solution, Work, iterate, spans, stepping};
+use crate::{Error, Hooks, Method, Saved, Solution, Stopped, Work, iterate, spans, stepping};
 
 /// The two communicators of a rank.
 #[derive(Clone, Copy)]
@@ -94,7 +95,7 @@ impl<'a> Rank<'a> {
 
     /// Solves. `saved` tells plain time stepping which states are worth keeping on its way.
     pub fn solve(&mut self, saved: Saved, mut hooks: Hooks) -> Result<Solution, Error> {
-        let (time, began) = (self.group.time, Instant::now());
+        let time = self.group.time;
         let schedule = Schedule::new(
             self.hierarchy,
             self.method,
@@ -111,34 +112,58 @@ impl<'a> Rank<'a> {
             .iter_mut()
             .for_each(|stepper| stepper.work = Work::default());
 
-        let span = spans::rank(time.rank());
-        let ending = if time.rank() >= schedule.partition.active() {
-            None
-        } else if self.hierarchy.levels() == 1 {
-            Some(stepping::step_through(
-                self.hierarchy,
-                &mut self.levels,
-                saved,
-                &mut hooks,
-            ))
-        } else {
-            Some(iterate::iterate(
+        let iterates = self.hierarchy.levels() > 1;
+        let mut purity = (iterates && self.method.check_purity)
+            .then(|| Purity::new(schedule, &self.levels, time));
+
+        let (began, span) = (Instant::now(), spans::rank(time.rank()));
+        let ending = match (time.rank() < schedule.partition.active(), iterates) {
+            (true, true) => Some(iterate::iterate(
                 schedule,
                 &mut self.levels,
                 time,
                 &mut hooks,
-            )?)
+                purity.as_mut(),
+            )?),
+            (true, false) => Some(stepping::step_through(
+                self.hierarchy,
+                &mut self.levels,
+                saved,
+                &mut hooks,
+            )),
+            (false, _) => None,
         };
         drop(span);
-        let seconds = ending.as_ref().map_or([began; 2], |ending| {
-            [ending.guessed.unwrap_or(began), ending.done]
+        if !iterates {
+            time.drain()?;
+        } else if ending.is_none() {
+            iterate::stand_by(time)?;
+        }
+        let moments = ending.as_ref().map_or([began; 3], |ending| {
+            [
+                ending.guessed.unwrap_or(began),
+                ending.done,
+                ending.estimated,
+            ]
         });
-        time.drain()?;
-        self.conclude(
-            ending,
-            resumed_from,
-            seconds.map(|moment| (moment - began).as_secs_f64()),
-        )
+        let seconds = moments.map(|moment| (moment - began).as_secs_f64());
+        let mut solution = self.conclude(ending, resumed_from, seconds)?;
+
+        if let Some(mut purity) =
+            purity.filter(|_| solution.outcome.stopped != Stopped::Interrupted)
+        {
+            let warning = purity.after(&mut self.levels, &solution.share, &mut hooks)?;
+            warning.iter().for_each(|warning| self.warn(warning));
+            solution.outcome.warnings.extend(warning);
+        }
+        Ok(solution)
+    }
+
+    /// Logs a warning that all ranks have, once.
+    fn warn(&self, warning: &str) {
+        if self.group.time.rank() == 0 && self.group.space.rank() == 0 {
+            tracing::warn!(target: "atmgrit", "{warning}");
+        }
     }
 
     /// Gives `visit` this rank's saved states in order. Those between the C-points are recomputed.

@@ -9,12 +9,12 @@ use std::time::{Duration, Instant};
 
 use atmgrit_comm::{Channel, Communicator, all_reduce, broadcast};
 
+use super::Ledger;
 use super::news::News;
 use super::tree::Tree;
-use super::{Iterate, Ledger};
 use crate::error::Halt;
 use crate::schedule::Schedule;
-use crate::stop::{End, Tally};
+use crate::stop::End;
 use crate::watch::Watch;
 use crate::{Error, Stopped, spans};
 
@@ -44,13 +44,7 @@ impl<'r, 'h> Control<'r, 'h> {
     ) -> Self {
         Self {
             in_space: space.size() > 1,
-            tree: Tree::new(
-                time,
-                schedule.partition.active(),
-                schedule.method,
-                &ledger.history,
-            )
-            .into(),
+            tree: Tree::new(time, schedule, &ledger.history).into(),
             ledger: ledger.into(),
             over: false.into(),
             skip: 0.into(),
@@ -184,14 +178,15 @@ impl<'r, 'h> Control<'r, 'h> {
         Ok(message.unwrap_or_default())
     }
 
-    /// Hands in an iteration.
-    pub fn report(&self, iterate: Iterate, tally: &Tally) {
+    /// Hands in the tally of the newest iterate.
+    pub fn report(&self) {
         if self.space.rank() == 0 {
+            let mut ledger = self.ledger();
+            let iterate = ledger.kept.newest();
             self.tree
                 .borrow_mut()
-                .report(iterate.number, &tally.words().collect::<Vec<_>>());
+                .report(iterate.number, &iterate.tally.words());
         }
-        self.ledger().kept.push(iterate);
     }
 
     /// Waits, after `iteration`, until every iteration before `first_unjudged` has its verdict.

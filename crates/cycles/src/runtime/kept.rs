@@ -4,12 +4,16 @@ use std::collections::VecDeque;
 
 use crate::Work;
 use crate::states::States;
+use crate::stop::Tally;
 
 /// A rank's part of the solution after an iteration.
 pub(crate) struct Iterate {
     pub number: usize,
     /// With the ghost, and numbered as on level 1.
     pub c_points: States,
+    /// What its last sweep left for the next cycle, if that is kept too.
+    pub swept: Option<States>,
+    pub tally: Tally,
     /// The final state, where F-points end the grid on this rank.
     pub end: Vec<f64>,
     pub observables: Vec<f64>,
@@ -20,8 +24,9 @@ pub(crate) struct Iterate {
 #[derive(Default)]
 pub(crate) struct Kept {
     iterates: VecDeque<Iterate>,
-    /// The array of a dropped iterate, for the next to use.
+    /// The arrays of a dropped iterate, for the next to use.
     spare: Option<States>,
+    spare_swept: Option<States>,
 }
 
 impl Kept {
@@ -33,6 +38,12 @@ impl Kept {
         self.iterates
             .iter()
             .find(|iterate| iterate.number == number)
+    }
+
+    pub fn newest(&mut self) -> &mut Iterate {
+        self.iterates
+            .back_mut()
+            .expect("an iterate is kept until the solve goes on from it")
     }
 
     pub fn take(mut self, number: usize) -> Option<Iterate> {
@@ -47,20 +58,43 @@ impl Kept {
             .front()
             .is_some_and(|iterate| iterate.number < number)
         {
-            self.spare = self.iterates.pop_front().map(|iterate| iterate.c_points);
+            if let Some(dropped) = self.iterates.pop_front() {
+                (self.spare, self.spare_swept) = (Some(dropped.c_points), dropped.swept);
+            }
         }
     }
 
-    /// The newest C-points themselves, which are then no longer kept.
-    pub fn give_back(&mut self) -> Option<States> {
-        self.iterates.pop_back().map(|iterate| iterate.c_points)
+    pub fn drop_after(&mut self, number: usize) {
+        self.iterates.retain(|iterate| iterate.number <= number);
     }
 
-    /// A copy of the newest C-points, or only of their ghost if the next cycle overwrites the rest.
-    pub fn copy(&mut self, overwritten: bool) -> Option<States> {
-        let newest = &self.iterates.back()?.c_points;
-        let mut copy = self.spare.take().unwrap_or_else(|| newest.like());
-        copy.copy_from(newest, !overwritten);
-        Some(copy)
+    /// Moves the newest C-points to `target`. They are then no longer kept.
+    pub fn give_back(&mut self, target: &mut States) {
+        if let Some(iterate) = self.iterates.pop_back() {
+            let old = std::mem::replace(target, iterate.c_points);
+            self.spare = self
+                .spare
+                .take()
+                .or(Some(old).filter(|old| !old.is_empty()));
+            self.spare_swept = iterate.swept;
+        }
+    }
+
+    /// Copies the newest C-points to `target`, or only their ghost if the rest will be overwritten.
+    pub fn copy(&mut self, target: &mut States, overwritten: bool) {
+        if target.is_empty() {
+            *target = self
+                .spare
+                .take()
+                .unwrap_or_else(|| self.newest().c_points.like());
+        }
+        target.copy_from(&self.newest().c_points, !overwritten);
+    }
+
+    /// A copy of a sweep's results, to keep with its iterate.
+    pub fn copy_of_swept(&mut self, swept: &States) -> States {
+        let mut copy = self.spare_swept.take().unwrap_or_else(|| swept.like());
+        copy.copy_from(swept, true);
+        copy
     }
 }

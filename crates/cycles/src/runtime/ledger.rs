@@ -19,6 +19,10 @@ pub(crate) struct Ledger<'r, 'h> {
     pub history: Vec<Iteration>,
     /// The first iteration without a verdict.
     pub unjudged: usize,
+    /// The newest iteration that every rank is known to have kept.
+    pub whole: Option<usize>,
+    /// The newest iteration that the observer has heard of.
+    told: usize,
     pub end: Option<End>,
     /// This rank's failure, once it is known to count.
     pub failure: Option<Error>,
@@ -42,6 +46,8 @@ impl<'r, 'h> Ledger<'r, 'h> {
         Self {
             kept: Kept::default(),
             unjudged: history.len(),
+            whole: None,
+            told: history.len(),
             end: None,
             failure: None,
             unsaved: None,
@@ -66,8 +72,10 @@ impl<'r, 'h> Ledger<'r, 'h> {
     pub(super) fn enter(&mut self, news: News) -> Result<(), Error> {
         let speaks = self.schedule.rank == 0 && self.space.rank() == 0;
         self.end = news.end;
+        let pauses = matches!(news.end, Some(End::Pause(_)));
         if let Some(iteration) = news.judged {
-            self.unjudged = iteration.number + 1;
+            self.unjudged = iteration.number + usize::from(!pauses);
+            self.whole = Some(iteration.number);
             self.kept.drop_before(iteration.number);
             if let Some(stored) = self
                 .history
@@ -87,17 +95,10 @@ impl<'r, 'h> Ledger<'r, 'h> {
                 }
             } else if iteration.number > 0 {
                 self.history.push(iteration);
-                if speaks {
-                    let (number, measure, residual) =
-                        (iteration.number, iteration.measure, iteration.residual);
-                    tracing::info!(target: "atmgrit", iteration = number, measure, residual, "iteration");
-                    self.hooks.tell(|observer| observer.iteration(&iteration));
-                }
             }
         }
-        let converged = news.end == Some(End::Stopped(Stopped::Tolerance));
-        if speaks && let Some(warning) = self.advisor.after(&self.history, converged) {
-            tracing::warn!(target: "atmgrit", "{warning}");
+        if speaks && !pauses {
+            self.speak();
         }
         if !news.checkpoint {
             return Ok(());
@@ -111,6 +112,22 @@ impl<'r, 'h> Ledger<'r, 'h> {
             Some(_) => self.unsaved = saved.err(),
         }
         Ok(())
+    }
+
+    /// Tells of the last iteration, once its verdict is final.
+    fn speak(&mut self) {
+        if let Some(&iteration) = self.history.get(self.told) {
+            self.told += 1;
+            let (number, measure, residual) =
+                (iteration.number, iteration.measure, iteration.residual);
+            let error_estimate = iteration.error_estimate;
+            tracing::info!(target: "atmgrit", iteration = number, measure, residual, error_estimate, "iteration");
+            self.hooks.tell(|observer| observer.iteration(&iteration));
+        }
+        let converged = self.end.is_some_and(End::is_converged);
+        if let Some(warning) = self.advisor.after(&self.history, converged) {
+            tracing::warn!(target: "atmgrit", "{warning}");
+        }
     }
 
     /// Saves the last iteration that was judged.

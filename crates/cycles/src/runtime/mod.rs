@@ -3,7 +3,7 @@
 //! After each iteration a rank reports a tally of its C-points and may go on, keeping the iterate.
 //! The tallies meet at the last rank, which finishes last anyway, and which applies the stopping
 //! test. Its verdict travels back, and says which kept iterate is the result or goes into a
-//! checkpoint.
+//! checkpoint. Or it pauses the solve, for an error estimate of that iterate.
 
 mod control;
 mod kept;

@@ -16,7 +16,7 @@ pub(super) struct News {
 }
 
 impl News {
-    pub const WORDS: usize = 5;
+    pub const WORDS: usize = 2 + Iteration::WORDS;
     const NONE: f64 = -1.0;
 
     pub fn ended(end: End) -> Self {
@@ -28,22 +28,20 @@ impl News {
     }
 
     pub fn words(self) -> [f64; Self::WORDS] {
-        let [number, measure, residual] = self.judged.map_or([Self::NONE; 3], |it| {
-            [it.number as f64, it.measure, it.residual]
-        });
-        [
-            number,
-            measure,
-            residual,
+        let mut words = [Self::NONE; Self::WORDS];
+        (words[0], words[1]) = (
             self.checkpoint.into(),
             self.end.map_or(Self::NONE, End::word),
-        ]
+        );
+        if let Some(iteration) = self.judged {
+            words[2..].copy_from_slice(&iteration.words());
+        }
+        words
     }
 
-    pub fn from_words([number, measure, residual, checkpoint, end]: [f64; Self::WORDS]) -> Self {
+    pub fn from_words([checkpoint, end, iteration @ ..]: [f64; Self::WORDS]) -> Self {
         Self {
-            judged: (number != Self::NONE)
-                .then(|| Iteration::new(number as usize, measure, residual)),
+            judged: (iteration[0] != Self::NONE).then(|| Iteration::from_words(iteration)),
             checkpoint: checkpoint != 0.0,
             end: (end != Self::NONE).then(|| End::from_word(end)),
         }

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use atmgrit_comm::{Channel, Communicator, Error};
 
 use super::news::News;
-use crate::schedule::reduction;
+use crate::schedule::{Schedule, reduction};
 use crate::stop::{End, Judge, Tally};
 use crate::{Iteration, Method};
 
@@ -28,18 +28,14 @@ pub(super) struct Tree<'a> {
 }
 
 impl<'a> Tree<'a> {
-    /// The place of this rank among the first `active` of `comm`.
-    pub fn new(
-        comm: &'a dyn Communicator,
-        active: usize,
-        method: &'a Method,
-        history: &[Iteration],
-    ) -> Self {
+    /// The place of this rank among those of `comm` that own points.
+    pub fn new(comm: &'a dyn Communicator, schedule: Schedule<'a>, history: &[Iteration]) -> Self {
+        let (active, method) = (schedule.partition.active(), schedule.method);
         Self {
             root: active - 1,
             parent: reduction::parent(comm.rank(), active),
             children: reduction::children(comm.rank(), active),
-            judge: Judge::new(method, history),
+            judge: Judge::new(schedule, history),
             pending: BTreeMap::new(),
             news: Vec::new(),
             ended: false,
@@ -90,11 +86,13 @@ impl<'a> Tree<'a> {
             // The three kinds of message differ in length.
             match *message.as_slice() {
                 [end] => request = request.or(Some(End::from_word(end))),
-                [a, b, c, d, e] => self.announce(News::from_words([a, b, c, d, e]))?,
-                [iteration, ref tally @ ..] if tally.len() == Tally::WORDS => {
+                [iteration, ref tally @ ..] if Tally::fits(tally) => {
                     self.report(iteration as usize, tally)
                 }
-                _ => return Err(Error::OutOfStep { rank }),
+                ref words => {
+                    let words = words.try_into().map_err(|_| Error::OutOfStep { rank })?;
+                    self.announce(News::from_words(words))?
+                }
             }
         }
         while let Some(entry) = self

@@ -16,7 +16,7 @@ use atmgrit_grid::{Hierarchy, Partition, Windows};
 
 pub(crate) use program::Program;
 pub use reduction::stopping_test_depth;
-pub(crate) use task::{Action, Cargo, Halo, Parareal, Sweep};
+pub(crate) use task::{Action, Cargo, ESTIMATE, Halo, Parareal, Sweep};
 pub use task::{Effect, Task};
 
 use crate::{Method, Stop};
@@ -92,6 +92,32 @@ impl<'a> Schedule<'a> {
         }
     }
 
+    /// Whether the stopping test wants an error estimate of every iterate. A march that passes from
+    /// rank to rank within the iteration delays each of them by its own share alone.
+    pub(crate) fn estimates_always(&self) -> bool {
+        let covers = |window| window >= self.hierarchy.points(1);
+        self.method.stop == Stop::Error
+            && self.hierarchy.levels() == 2
+            && self.method.window.is_none_or(covers)
+    }
+
+    /// Whether every iterate is reported with its correction, wanted or not. Parareal's next march
+    /// is that correction, so making it before the report spares the ranks a march at the end.
+    pub(crate) fn reports_correction(&self) -> bool {
+        self.estimates_always() || self.is_parareal() && self.is_in_a_hurry()
+    }
+
+    /// Whether a kept iterate includes its sweep's results, which saves sweeping again for its
+    /// error estimate or after it.
+    pub(crate) fn keeps_sweeps(&self) -> bool {
+        !self.is_parareal() && (self.method.stop == Stop::Error || self.is_in_a_hurry())
+    }
+
+    /// Whether ranks may have left an iterate behind by the time that its estimate is wanted.
+    fn is_in_a_hurry(&self) -> bool {
+        self.partition.active() > 1 && self.method.stop != Stop::Iterations
+    }
+
     /// How many states the rank stores on each level, with `snapshots` earlier iterates kept for
     /// checkpoints or while it runs ahead.
     pub fn stored_states(&self, snapshots: usize) -> Vec<usize> {
@@ -102,7 +128,7 @@ impl<'a> Schedule<'a> {
         }
         for (level, count) in states.iter_mut().enumerate() {
             let sets = match level {
-                0 => 2 + snapshots,
+                0 => 2 + snapshots * (1 + usize::from(self.keeps_sweeps())),
                 1 if self.shares_c_points() => 0,
                 _ => 2,
             };

@@ -20,7 +20,8 @@ impl Program<'_> {
     pub fn open_parareal(&mut self, nested: bool) {
         if nested {
             self.start_from_initial_value(1);
-            self.parareal(true);
+            self.parareal_march(true);
+            self.parareal_sweep();
         } else {
             self.load();
             self.f_relax(0);
@@ -28,9 +29,13 @@ impl Program<'_> {
         }
     }
 
-    /// An iteration or, without a right-hand side, the `guess`.
-    pub fn parareal(&mut self, guess: bool) {
+    /// The first half of an iteration or, without a right-hand side, of the `guess`.
+    pub fn parareal_march(&mut self, guess: bool) {
         self.march(1, Action::Parareal(Parareal::March { guess }));
+    }
+
+    /// The second half.
+    pub fn parareal_sweep(&mut self) {
         self.correct(0);
         self.sweep(|sweep| Action::Parareal(Parareal::Sweep(sweep)));
     }

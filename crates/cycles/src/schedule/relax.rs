@@ -18,6 +18,11 @@ impl Program<'_> {
         self.relaxed[level] = true;
     }
 
+    /// F-relaxation of level 0, although its F-points were up to date.
+    pub fn sweep_again(&mut self) {
+        self.sweep(Action::Sweep);
+    }
+
     pub(super) fn sweep(&mut self, action: fn(Sweep) -> Action) {
         let hierarchy = self.hierarchy();
         let last = std::mem::take(&mut self.closing);

@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+/// The phase of the work that only the error estimate needs.
+pub(crate) const ESTIMATE: &str = "estimate";
+
 /// Work on a range of points, or one message.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Task {
@@ -89,7 +92,10 @@ pub(crate) enum Action {
     Restrict,
     /// Turns `g = v + r` into the right-hand side at these points. For windows, which start from
     /// `v + r`, that moves to `u`.
-    RightHandSide(Range<usize>),
+    RightHandSide {
+        points: Range<usize>,
+        for_windows: bool,
+    },
     /// Steps through the level. `guess` leaves out `g`.
     March {
         guess: bool,

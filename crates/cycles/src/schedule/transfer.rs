@@ -24,12 +24,16 @@ impl Program<'_> {
             self.changed(coarse);
         }
         self.relaxed[coarse] = false;
+        let for_windows = coarse == self.hierarchy().coarsest() && self.schedule.windows.is_some();
         self.with_ghost(coarse, points, |rank, points| {
             let count = points.len();
             rank.work(
                 coarse,
                 "restrict",
-                Action::RightHandSide(points),
+                Action::RightHandSide {
+                    points,
+                    for_windows,
+                },
                 count,
                 count,
             );

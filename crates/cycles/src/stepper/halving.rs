@@ -1,12 +1,13 @@
 //! Coarse steps, which are redone in halves when they fail.
 
+use atmgrit_comm::all_reduce;
 use atmgrit_grid::{Span, StepRule};
 use atmgrit_problem::ErrorKind;
 
 use super::Stepper;
-use crate::Error;
 use crate::error::Halt;
 use crate::watch::Watch;
+use crate::{Error, vector};
 
 /// A failed coarse step is halved this often, so down to 1/64.
 const HALVINGS: u32 = 6;
@@ -19,6 +20,44 @@ impl Stepper<'_> {
     /// The step of a coarse level that ends at `point`.
     #[inline]
     pub fn step(
+        &mut self,
+        point: usize,
+        from: &[f64],
+        to: &mut [f64],
+        watch: &impl Watch,
+    ) -> Result<(), Halt> {
+        match self.tolerant {
+            true => self.tolerant_step(point, from, to, watch),
+            false => self.strict_step(point, from, to, watch),
+        }
+    }
+
+    #[inline(never)]
+    fn tolerant_step(
+        &mut self,
+        point: usize,
+        from: &[f64],
+        to: &mut [f64],
+        watch: &impl Watch,
+    ) -> Result<(), Halt> {
+        let mut lost = !vector::is_finite(from);
+        if self.in_space {
+            lost = all_reduce(self.space, vec![lost.into()], f64::max)?[0] > 0.0;
+        }
+        if !lost {
+            match self.strict_step(point, from, to, watch) {
+                Err(Halt::Failed(error)) if matches!(*error, Error::Step { .. }) => {
+                    self.tolerated.get_or_insert(Halt::Failed(error));
+                }
+                outcome => return outcome,
+            }
+        }
+        to.fill(f64::NAN);
+        Ok(())
+    }
+
+    #[inline]
+    fn strict_step(
         &mut self,
         point: usize,
         from: &[f64],

@@ -23,6 +23,10 @@ pub(crate) struct Stepper<'a> {
     /// The number of observables.
     pub width: usize,
     pub work: Work,
+    /// While this is set, a coarse step that fails gives NaN, and so does one from NaN.
+    pub tolerant: bool,
+    /// The first failure that was tolerated.
+    pub tolerated: Option<Halt>,
     hierarchy: &'a Hierarchy,
     space: &'a dyn Communicator,
     in_space: bool,
@@ -60,6 +64,8 @@ impl<'a> Stepper<'a> {
             call: (if in_space { CALL_IN_SPACE } else { CALL } / rule.cost()).max(1),
             stride: hierarchy.stride(level),
             work: Work::default(),
+            tolerant: false,
+            tolerated: None,
             times: Vec::new(),
             dts: Vec::new(),
             rows: vec![0.0; width],

@@ -1,5 +1,6 @@
 //! Why the iterations end, also as a word of a message.
 
+use super::Depth;
 use crate::Stopped;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -8,10 +9,12 @@ pub(crate) enum End {
     Diverged,
     /// The rank that failed knows why.
     Failed,
+    /// Not yet: the ranks go back to the last iterate, measure this much of it, and report again.
+    Pause(Depth),
 }
 
 impl End {
-    const ALL: [Self; 7] = [
+    const ALL: [Self; 10] = [
         Self::Failed,
         Self::Diverged,
         Self::Stopped(Stopped::Tolerance),
@@ -19,7 +22,14 @@ impl End {
         Self::Stopped(Stopped::MaxIterations),
         Self::Stopped(Stopped::Stepped),
         Self::Stopped(Stopped::Interrupted),
+        Self::Stopped(Stopped::Rounding),
+        Self::Pause(Depth::Correction),
+        Self::Pause(Depth::Noise),
     ];
+
+    pub fn is_converged(self) -> bool {
+        matches!(self, Self::Stopped(Stopped::Tolerance | Stopped::Rounding))
+    }
 
     pub fn word(self) -> f64 {
         Self::ALL.iter().position(|&end| end == self).unwrap_or(0) as f64

@@ -1,7 +1,13 @@
-//! The stopping tests.
+//! The stopping tests, and the guard against a wrong result.
+//!
+//! An error estimate costs a coarse solve, so it is asked for only where it may end the solve. A
+//! verdict depends on the tally and on the records of earlier iterations alone, and uses no
+//! estimate that it would not have asked for. So neither the ranks nor a resume can change it.
 
-use super::{End, Tally};
-use crate::{Iteration, Method, Stop, Stopped};
+use super::reading::{Reading, Rounding};
+use super::{Depth, End, Tally};
+use crate::schedule::Schedule;
+use crate::{Iteration, Stop, Stopped};
 
 /// A resumed iterate's residual may differ by this fraction from the stored one, as it does with
 /// another number of ranks in space, and still count as the same.
@@ -12,18 +18,16 @@ const SAME: f64 = 0.01;
 const BLOWN_UP: f64 = 1e6;
 
 pub(crate) struct Judge<'a> {
-    method: &'a Method,
-    first_residual: Option<f64>,
-    /// The iteration that a checkpoint ended with, whose change cannot be measured again.
-    resumed: Option<Iteration>,
+    schedule: Schedule<'a>,
+    history: Vec<Iteration>,
 }
 
 impl<'a> Judge<'a> {
-    pub fn new(method: &'a Method, history: &[Iteration]) -> Self {
+    /// The last iteration of `history` may be judged again.
+    pub fn new(schedule: Schedule<'a>, history: &[Iteration]) -> Self {
         Self {
-            method,
-            first_residual: history.first().map(|first| first.residual),
-            resumed: history.last().copied(),
+            schedule,
+            history: history.into(),
         }
     }
 
@@ -33,39 +37,137 @@ impl<'a> Judge<'a> {
         if number == 0 {
             return (Iteration::new(0, f64::INFINITY, residual), None);
         }
-        let first = *self.first_residual.get_or_insert(residual);
-        let measure = match self.method.stop {
-            Stop::Residual | Stop::Iterations => residual,
+        let stored = self.history.pop_if(|last| last.number == number);
+        let mut iteration = self.measure(number, tally, stored);
+        let end = match iteration.residual.is_finite() {
+            true => self.decide(&mut iteration, tally),
+            false => Some(End::Diverged),
+        };
+        self.history.push(iteration);
+        (iteration, end)
+    }
+
+    /// `stored` is an earlier record of this iteration, whose change cannot be measured again.
+    fn measure(&self, number: usize, tally: &Tally, stored: Option<Iteration>) -> Iteration {
+        let residual = tally.residual.value();
+        // Steps can change in ways that no checkpoint records, so its word alone is not enough.
+        if let Some(stored) =
+            stored.filter(|it| (residual - it.residual).abs() <= SAME * it.residual)
+        {
+            return Iteration::new(number, stored.measure, stored.residual);
+        }
+        let first = self
+            .history
+            .first()
+            .or(stored.as_ref())
+            .map_or(residual, |it| it.residual);
+        let measure = match self.schedule.method.stop {
+            Stop::Residual | Stop::Iterations | Stop::Error => residual,
             Stop::RelativeResidual if residual == 0.0 => 0.0,
             Stop::RelativeResidual if first > BLOWN_UP => {
                 residual / first.min(tally.extra.value().max(1.0))
             }
             Stop::RelativeResidual => residual / first,
-            Stop::Jump | Stop::Observable(_) if self.resumed.is_some() => f64::INFINITY,
+            Stop::Jump | Stop::Observable(_) if stored.is_some() => f64::INFINITY,
             Stop::Jump | Stop::Observable(_) => tally.extra.value(),
         };
-        // Steps can change in ways that no checkpoint records, so its word alone is not enough.
-        let confirmed =
-            |stored: &Iteration| (residual - stored.residual).abs() <= SAME * stored.residual;
-        let iteration = self
-            .resumed
-            .take()
-            .filter(confirmed)
-            .unwrap_or(Iteration::new(number, measure, residual));
-        let counted = self.method.stop == Stop::Iterations;
-        let end = if !iteration.residual.is_finite() {
-            Some(End::Diverged)
-        } else if !counted && iteration.measure < self.method.tolerance {
-            Some(End::Stopped(Stopped::Tolerance))
-        } else if number >= self.method.max_iterations {
-            Some(End::Stopped(if counted {
-                Stopped::Iterations
-            } else {
-                Stopped::MaxIterations
-            }))
+        Iteration::new(number, measure, residual)
+    }
+
+    /// Completes the record of an iteration, and gives the verdict.
+    fn decide(&self, iteration: &mut Iteration, tally: &Tally) -> Option<End> {
+        let (method, number) = (self.schedule.method, iteration.number);
+        // A field can turn into noise as the others converge, so what is known of it expires.
+        let review = number.is_power_of_two();
+        let small_count = !review && self.history.last().is_some_and(|it| it.small_fields_count);
+        let reading = Reading::new(tally, self.steps_in_interval(), small_count);
+        let (probed, last) = (tally.depth == Depth::Noise, number >= method.max_iterations);
+        iteration.scaled_residual = Some(reading.residual);
+        iteration.small_fields_count = if probed {
+            !reading.left_out
         } else {
-            None
+            small_count
         };
-        (iteration, end)
+
+        // How the scaled residual changed in this iteration, and in the one before.
+        let scaled = self.history.iter().rev().map_while(|it| it.scaled_residual);
+        let scaled: Vec<f64> = [reading.residual]
+            .into_iter()
+            .chain(scaled)
+            .take(3)
+            .collect();
+        let factor = |age: usize| match scaled.get(age..age + 2) {
+            Some(&[new, old]) if new == old => 1.0,
+            Some(&[new, old]) => new / old,
+            _ => 0.0,
+        };
+        let rate = [factor(0), factor(1)]
+            .into_iter()
+            .fold(1.0f64, |rate, by| rate.min(by).min(1.0 / by));
+
+        let checked = self
+            .history
+            .iter()
+            .rev()
+            .find_map(|it| Some((it.number, it.error_estimate?, it.scaled_residual?)));
+        let expected = match checked {
+            Some((_, estimate, residual)) if residual > 0.0 => {
+                estimate / residual * reading.residual
+            }
+            _ => reading.residual,
+        };
+        let is_near = |limit: f64| expected * factor(0).clamp(0.5, 1.0) <= limit;
+        let overdue = checked.map(|(then, ..)| number >= 2 * then);
+        let worth = |limit: f64| is_near(limit) || overdue != Some(false);
+
+        let counted = method.stop == Stop::Iterations;
+        let passes = !counted && iteration.measure < method.tolerance;
+        let settled = !counted && reading.rounding == Rounding::Reached && factor(0) >= 0.5;
+        let is_stuck = |age| factor(age) >= 0.8;
+        let may_be_settled = !counted
+            && reading.rounding == Rounding::Perhaps
+            && is_stuck(0)
+            && (review || !is_stuck(1));
+        let wanted = match method.stop {
+            Stop::Error => {
+                iteration.measure = expected;
+                self.schedule.estimates_always()
+                    || is_near(method.tolerance)
+                    || overdue == Some(true)
+            }
+            _ => passes && worth(method.guard()),
+        };
+        if !(wanted || last || probed || may_be_settled || settled && worth(method.guard())) {
+            return None;
+        }
+        if tally.depth == Depth::Residual {
+            return Some(End::Pause(Depth::Correction));
+        }
+
+        let estimate = reading.estimate(rate);
+        iteration.error_estimate = Some(estimate);
+        let passes = match method.stop {
+            Stop::Error => {
+                iteration.measure = estimate;
+                estimate < method.tolerance
+            }
+            _ => passes && estimate <= method.guard(),
+        };
+        let stopped = match () {
+            () if passes => Some(Stopped::Tolerance),
+            () if settled && estimate <= method.guard() => Some(Stopped::Rounding),
+            () if last && counted => Some(Stopped::Iterations),
+            () => last.then_some(Stopped::MaxIterations),
+        };
+        let in_doubt = may_be_settled && !passes || stopped.is_some() && reading.left_out;
+        match in_doubt && !probed {
+            true => Some(End::Pause(Depth::Noise)),
+            false => stopped.map(End::Stopped),
+        }
+    }
+
+    fn steps_in_interval(&self) -> usize {
+        let (hierarchy, method) = (self.schedule.hierarchy, self.schedule.method);
+        hierarchy.times().steps() / hierarchy.intervals() * method.step_rule(0).cost()
     }
 }

@@ -4,9 +4,10 @@ mod advice;
 mod end;
 mod exact_sum;
 mod judge;
+mod reading;
 mod tally;
 
 pub(crate) use advice::{Advisor, warnings};
 pub(crate) use end::End;
 pub(crate) use judge::Judge;
-pub(crate) use tally::Tally;
+pub(crate) use tally::{Depth, FieldTally, Tally};

@@ -108,6 +108,7 @@ pub fn short_cases() -> impl Strategy<Value = Case> {
         Stop::Jump,
         Stop::Observable("power".into()),
         Stop::Iterations,
+        Stop::Error,
     ];
     (
         cases(5),

@@ -136,7 +136,8 @@ impl Case {
             narrow_from: usize::MAX,
             offset: 0.0,
         }
-        .with(|method| method.cf_sweeps = PerLevel::All(0))
+        // The test of purity would show its steps to a spy.
+        .with(|method| (method.cf_sweeps, method.check_purity) = (PerLevel::All(0), false))
     }
 
     pub fn with(&self, change: impl FnOnce(&mut Method)) -> Self {

@@ -25,6 +25,7 @@ proptest! {
             match case.method.stop {
                 Stop::Jump | Stop::Observable(_) => prop_assert!((iteration.measure - change).abs() < 1e-10, "{iteration:?}: {change}"),
                 Stop::RelativeResidual if first > 0.0 => prop_assert_eq!(iteration.measure, iteration.residual / first),
+                Stop::Error => prop_assert!(iteration.error_estimate.is_none_or(|estimate| estimate == iteration.measure)),
                 _ => prop_assert_eq!(iteration.measure, iteration.residual),
             }
         }

@@ -123,7 +123,10 @@ proptest! {
         prop_assert_eq!(checkpoints.len(), iterations);
         prop_assert!(cut.outcome.stopped != Stopped::Interrupted || !cut.outcome.converged);
         if let Some(last) = checkpoints.last() {
-            cut.assert_same_bits(&case.with(|method| method.max_iterations = iterations).solve(1));
+            // Only a solve that ends by itself estimates the error of its last iterate.
+            let short = case.with(|method| method.max_iterations = iterations).solve(1);
+            let residuals = |solved: &Solved| solved.outcome.history.iter().map(|it| it.residual).collect::<Vec<_>>();
+            prop_assert_eq!((residuals(&cut), &cut.states, &cut.observables), (residuals(&short), &short.states, &short.observables));
             resumed(&case, 2, last).assert_same_bits(&unbroken);
         }
     }

@@ -30,7 +30,7 @@ pub fn is_last(level: usize, step: &Step) -> bool {
 
 /// Two ranks and one iteration, which is accepted whatever its residual.
 pub fn one_iteration() -> Case {
-    Case::uniform(8, &[4]).with(|method| method.tolerance = 1e9)
+    Case::uniform(8, &[4]).with(|method| (method.tolerance, method.max_error) = (1e9, Some(1.0)))
 }
 
 #[test]
@@ -50,9 +50,10 @@ fn work_ahead_is_cancelled_in_the_middle_of_a_step_and_leaves_no_trace() {
     });
     let (solved, alone) = (solved.unwrap(), case.solve(1));
     solved.assert_same_bits(&alone);
+    // Each rank's step of the next march.
     assert_eq!(
         (solved.outcome.work, solved.outcome.dropped_steps),
-        (alone.outcome.work, 1)
+        (alone.outcome.work, 2)
     );
 }
 
@@ -92,26 +93,35 @@ fn a_solve_that_runs_out_of_iterations_is_not_converged() {
 }
 
 #[test]
-fn a_stall_under_a_small_jump_is_warned_of_once() {
-    let case = Case {
+fn a_stall_under_a_small_jump_is_no_convergence_and_is_explained() {
+    let moving = Case::uniform(64, &[4])
+        .with(|method| (method.stop, method.max_iterations) = (Stop::Jump, 30));
+    let stuck = Case {
         narrow_from: 1,
-        ..Case::uniform(64, &[4]).with(|method| method.stop = Stop::Jump)
+        ..moving.clone()
     };
-    let outcome = case.solve(2).outcome;
-    assert!(outcome.converged && outcome.history.last().unwrap().residual > 0.1);
-    assert!(
-        matches!(outcome.warnings.as_slice(), [warning] if warning.contains("stalls")),
+    let outcome = stuck.solve(2).outcome;
+    assert!(!outcome.converged && outcome.error_estimate.unwrap() > 0.01);
+    let count = |words| {
+        outcome
+            .warnings
+            .iter()
+            .filter(|it| it.contains(words))
+            .count()
+    };
+    assert_eq!(
+        (count("needs cf_sweeps"), count("not yet convergence")),
+        (1, 1),
         "{:?}",
         outcome.warnings
     );
-    assert_eq!(
-        Case::uniform(64, &[4])
-            .with(|method| method.stop = Stop::Jump)
-            .solve(2)
-            .outcome
-            .warnings,
-        [""; 0]
-    );
+    assert_eq!(moving.solve(2).outcome.warnings, [""; 0]);
+
+    let unguarded = stuck
+        .with(|method| method.max_error = Some(f64::INFINITY))
+        .solve(2)
+        .outcome;
+    assert!(unguarded.converged && unguarded.warnings.last().unwrap().contains("lets pass"));
 }
 
 #[test]

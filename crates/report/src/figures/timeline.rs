@@ -20,6 +20,7 @@ pub(crate) fn colour(phase: &str, level: usize) -> String {
         "coarsest" => ([0xd6, 0x3f, 0x3a], false),
         "correct" => ([0x6a, 0xa8, 0x2e], true),
         "residual" => ([0x7e, 0x57, 0xc2], true),
+        "estimate" => ([0xc2, 0x4f, 0x9b], true),
         "checkpoint" => ([0x8a, 0x5a, 0x3c], false),
         _ => ([0x55, 0x60, 0x6e], true),
     };

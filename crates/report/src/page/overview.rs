@@ -10,7 +10,7 @@ use crate::text::{Text, count, counted, number};
 type Cell = fn(&Run) -> Option<String>;
 
 /// A row that no run has anything for is left out.
-const ROWS: [(&str, Cell); 13] = [
+const ROWS: [(&str, Cell); 14] = [
     ("Problem", problem),
     ("Method", |run| Some(run.method().to_owned())),
     ("Time points", |run| {
@@ -19,6 +19,12 @@ const ROWS: [(&str, Cell); 13] = [
     ("Hierarchy", hierarchy),
     ("Ranks", ranks),
     ("Stopping measure", measure),
+    ("Estimated error", |run| {
+        Some(format!(
+            "{} relative to time stepping",
+            number(run.summary.error_estimate?, 2)
+        ))
+    }),
     ("Wall time", wall_time),
     ("Time stepping", time_stepping),
     ("Steps", steps),
@@ -60,6 +66,10 @@ fn outcome(run: &Run) -> String {
     let (class, text) = match run.summary.converged {
         true if run.hierarchy.levels() == 1 => ("good", "Done".to_owned()),
         _ if fixed => ("", format!("Made {iterations}, with no stopping test")),
+        true if run.summary.stopped_by == "rounding" => (
+            "good",
+            format!("Converged to rounding level in {iterations}"),
+        ),
         true => ("good", format!("Converged in {iterations}")),
         false => ("bad", format!("Not converged after {iterations}")),
     };
@@ -118,9 +128,14 @@ fn measure(run: &Run) -> Option<String> {
 }
 
 fn wall_time(run: &Run) -> Option<String> {
-    let [total, setup] = [run.summary.seconds.total, run.summary.seconds.setup].map(format_seconds);
+    let seconds = run.summary.seconds;
+    let [total, setup, estimate] =
+        [seconds.total, seconds.setup, seconds.estimate].map(format_seconds);
     Some(match run.hierarchy.levels() {
         1 => total,
+        _ if seconds.estimate > 0.0 => format!(
+            "{total}, of which {setup} for the initial guess; then {estimate} for the error estimate"
+        ),
         _ => format!("{total}, of which {setup} for the initial guess"),
     })
 }
@@ -130,7 +145,7 @@ fn time_stepping(run: &Run) -> Option<String> {
         .summary
         .sequential_seconds
         .filter(|_| run.hierarchy.levels() > 1)?;
-    let gain = sequential / run.summary.seconds.total;
+    let gain = sequential / (run.summary.seconds.total + run.summary.seconds.estimate);
     let (sequential, ratio) = (format_seconds(sequential), number(gain, 2));
     gain.is_normal()
         .then(|| format!("{sequential} (estimated): this run is {ratio}× as fast"))
