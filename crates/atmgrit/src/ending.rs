@@ -69,7 +69,7 @@ pub fn end(failure: &Error, tell: Option<fn(&Error)>) -> ! {
     tell.into_iter().for_each(|tell| tell_once(failure, tell));
     discard_staged();
     #[cfg(feature = "mpi")]
-    supervised::abort_under_slurm(failure.exit_code());
+    supervised::abort_unless_open_mpi(failure.exit_code());
     exit(failure.exit_code())
 }
 
@@ -102,10 +102,13 @@ pub fn exit(code: u8) -> ! {
 pub mod supervised {
     use atmgrit_comm::mpi::{Alarm, Mpi, Notice, abort};
 
-    use super::{Duration, Error, Launcher, Mutex, discard_staged, exit, lock, tell_once, thread};
+    use super::{Duration, Error, Launcher, Mutex, SeqCst, TOLD};
+    use super::{discard_staged, exit, lock, tell_once, thread};
 
     /// Longer than an alarm takes even if the first rank does not answer.
     const ALARM_PATIENCE: Duration = Duration::from_secs(5);
+    /// Longer than the rank that reports takes to abort, once it has told the others.
+    const ABORT_PATIENCE: Duration = Duration::from_secs(3);
 
     /// Once MPI ranks are supervised, their alarm, if they have one.
     static ALARM: Mutex<Option<Option<Alarm>>> = Mutex::new(None);
@@ -119,10 +122,7 @@ pub mod supervised {
                 tell_once(&Error::failed(format!("{text} {advice}")), tell);
             }
             Notice::Failed(code, text) => tell_once(&Error::with_code(code, text), tell),
-            Notice::End(code) => {
-                discard_staged();
-                exit(code)
-            }
+            Notice::End(code) => end_with_the_others(code),
             _ => {}
         };
         let alarm = mpi.supervise(limit, hear)?;
@@ -143,10 +143,23 @@ pub mod supervised {
         }
     }
 
-    /// After a plain exit, Slurm would give the others half a minute, and report the signal that
-    /// then kills them.
-    pub(super) fn abort_under_slurm(code: u8) {
-        if lock(&ALARM).is_some() && Launcher::detect().is_some_and(|it| it.name == "Slurm") {
+    /// MPICH's launcher kills the others at the first plain exit, and may report that signal in
+    /// place of the code. Each abort prints a line, so one rank is given the time to abort for all.
+    fn end_with_the_others(code: u8) -> ! {
+        discard_staged();
+        if Launcher::detect().is_none_or(|it| ["Open MPI", "Slurm"].contains(&it.name)) {
+            exit(code);
+        }
+        if !TOLD.load(SeqCst) {
+            thread::sleep(ABORT_PATIENCE);
+        }
+        abort(code)
+    }
+
+    /// After a plain exit of one rank, other launchers report the signal that they kill the rest
+    /// with. Slurm also gives those half a minute first.
+    pub(super) fn abort_unless_open_mpi(code: u8) {
+        if lock(&ALARM).is_some() && Launcher::detect().is_some_and(|it| it.name != "Open MPI") {
             abort(code);
         }
     }

@@ -185,7 +185,8 @@ fn mpi_can_be_finalised_with_a_group_still_open() {
 fn obey(notice: Notice) {
     println!("heard {notice:?}");
     if let Notice::End(code) = notice {
-        std::process::exit(code.into());
+        // After a plain exit, MPICH's launcher may report the signal that it kills the others with.
+        abort(code);
     }
 }
 
