@@ -276,9 +276,11 @@ fn solves_twice_on_the_callers_communicator() {
             .envs([
                 ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
                 ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+                ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
+                ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
                 ("MPIEXEC_TIMEOUT", "120"),
             ])
-            .args(["--oversubscribe", "-n", "4"])
+            .args(["-n", "4"])
             .arg(std::env::current_exe().unwrap())
             .args(["--exact", "solves_twice_on_the_callers_communicator"])
             .output()

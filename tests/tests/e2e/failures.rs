@@ -59,6 +59,12 @@ impl Trial {
         self.start_into("out", &[&[&*fault], settings].concat())
     }
 
+    #[cfg(feature = "mpi")]
+    fn is_on_mpich(&self) -> bool {
+        let version = start(&mut self.sandbox.atmgrit(&["--version"])).wait(LIMIT);
+        version.stdout.contains("MPICH")
+    }
+
     /// Waits until a step holds on, and returns its process.
     fn holder(&self) -> Pid {
         let id = |path: &PathBuf| {
@@ -241,6 +247,10 @@ fn a_killed_rank_takes_the_others_along() {
         assert!(!ended.stderr.contains("error: "), "{}", ended.stderr);
         match trial.ranks {
             Ranks::Threads(_) => assert_eq!(ended.code, None),
+            #[cfg(feature = "mpi")]
+            Ranks::Mpi(_) if trial.is_on_mpich() => {
+                assert!(ended.expect(9).stdout.contains("signal 9"))
+            }
             #[cfg(feature = "mpi")]
             Ranks::Mpi(_) => drop(ended.expect(128 + 9).saying(&["rank 2", "signal 9"])),
         }

@@ -115,6 +115,9 @@ impl Sandbox {
         command.envs([
             ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
             ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+            // Not as an option, which MPICH's launcher would refuse.
+            ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
+            ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
         ]);
         // Shared memory is all that one machine needs, and probing for networks takes a while.
         command
@@ -126,13 +129,7 @@ impl Sandbox {
             .env("OMPI_MCA_btl_vader_backing_directory", &session)
             .env("OMPI_MCA_orte_tmpdir_base", session);
         command
-            .args([
-                "--oversubscribe",
-                "--bind-to",
-                "none",
-                "-n",
-                &ranks.to_string(),
-            ])
+            .args(["--bind-to", "none", "-n", &ranks.to_string()])
             .arg(program);
         command
     }
@@ -261,18 +258,23 @@ impl Running {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
 
-    /// Signals each process that this launcher has started, as Slurm does.
+    /// Signals each of the several ranks that this launcher has started, as Slurm does.
     #[cfg(feature = "mpi")]
     pub fn signal_ranks(&self, signal: Signal) {
-        let parent = self.child.id().to_string();
-        let rank = |process: fs::DirEntry| {
-            let stat = fs::read_to_string(process.path().join("stat")).ok()?;
-            let is_ours = stat.rsplit(')').next()?.split(' ').nth(2)? == parent;
-            let id = process.file_name().to_str()?.parse().ok()?;
-            Pid::from_raw(id).filter(|_| is_ours)
+        let children = |parent: Pid| {
+            let child = move |process: fs::DirEntry| {
+                let stat = fs::read_to_string(process.path().join("stat")).ok()?;
+                let its_parent = stat.rsplit(')').next()?.split(' ').nth(2)?.parse().ok()?;
+                let id = process.file_name().to_str()?.parse().ok()?;
+                Pid::from_raw(id).filter(|_| Pid::from_raw(its_parent) == Some(parent))
+            };
+            Vec::from_iter(fs::read_dir("/proc").unwrap().flatten().filter_map(child))
         };
-        let processes = fs::read_dir("/proc").unwrap().flatten();
-        let ranks: Vec<_> = processes.filter_map(rank).collect();
+        let mut ranks = children(Pid::from_child(&self.child));
+        // MPICH's launcher starts them through a proxy.
+        if let [proxy] = ranks[..] {
+            ranks = children(proxy);
+        }
         assert!(!ranks.is_empty());
         for rank in ranks {
             // The first signal ends them all, so a later one may find its rank gone.

@@ -38,7 +38,6 @@ fn the_tutorial_works_as_written() {
                 let mut shell = shell();
                 shell.args(["-ec", &script]).current_dir(&folder);
                 shell.env("PATH", &path).env("LAST", sandbox.path("last"));
-                shell.env("OMPI_MCA_rmaps_base_oversubscribe", "1");
                 output = finish(&mut shell).expect(i32::from(how == "fails")).stdout;
                 folder = fs::read_to_string(sandbox.path("last"))
                     .unwrap()
