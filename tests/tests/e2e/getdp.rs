@@ -76,6 +76,30 @@ fn the_example_of_an_own_model_converges_through_the_shared_library() {
 }
 
 #[test]
+fn the_rod_is_right_in_a_field_of_50_microtesla() {
+    let sandbox = Sandbox::new();
+    let solve = |more: &[&str]| {
+        let weak = [
+            "problem.parameters.amplitude=50e-6",
+            "time.steps=40",
+            "output.fields=false",
+            "output.states=all",
+            "problem.check_restart=false",
+        ];
+        let file = data("../plugins/getdp/example/rod.toml");
+        sandbox.solve(file, Ranks::Threads(2), &[&weak, more].concat())
+    };
+    let plain = solve(&["solver.coarsening=[]"]);
+    assert_close(&solve(&["solver.coarsening=[5]"]), &plain, 1e-5);
+    // The first residual is below the absolute tolerance, so only the guard keeps the run going.
+    let by_residual = ["solver.coarsening=[5]", "solver.stop=residual"];
+    let [guarded, plain] = [solve(&by_residual), plain].map(|solved| solved.states().concat());
+    let largest = plain.iter().fold(0.0, |most, value| value.abs().max(most));
+    let is_close = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-3 * largest;
+    assert!(guarded.len() == plain.len() && guarded.iter().zip(&plain).all(is_close));
+}
+
+#[test]
 fn a_newton_failure_ends_every_rank_in_getdps_words_and_leaves_no_scratch() {
     for ranks in Ranks::each(2) {
         let sandbox = Sandbox::new();
