@@ -130,17 +130,17 @@ pub struct atmgrit_setup {
     pub space_rank: usize,
     /// Their communicator as a Fortran handle: `MPI_Comm_f2c` converts it.
     pub space_communicator: i32,
-    /// The number of steps on level 0, or 0 if the host does not say. An older host lacks this
-    /// field and those after it: see `struct_size`.
+}
+
+/// `atmgrit_setup` as the C header has it. C lets a struct grow, but in Rust a new field would break
+/// code that builds one. `cbindgen.toml` appends these fields to the header, and describes them.
+#[repr(C)]
+pub(crate) struct GrownSetup {
+    pub setup: atmgrit_setup,
     pub time_steps: usize,
-    /// The first time of level 0.
     pub time_start: f64,
-    /// Its last time.
     pub time_stop: f64,
-    /// Its `time_steps + 1` times, or NULL if the steps are equal.
     pub times: *const f64,
-    /// A refusal that names two times which differ only by rounding, or NULL if there are none.
-    /// See `atmgrit_require_distinct_times`.
     pub near_equal_times: *const c_char,
 }
 

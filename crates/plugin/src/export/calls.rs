@@ -30,12 +30,13 @@ pub(super) fn problem<P: Problem>() -> atmgrit_problem {
 /// `given` holds as many bytes as its `struct_size` says, and its pointers are valid.
 unsafe fn read_setup(given: *const atmgrit_setup) -> Result<Setup, Error> {
     // SAFETY: the caller's promise. What an older host lacks stays zero, which every field may be.
-    let raw = unsafe {
-        let mut raw: atmgrit_setup = std::mem::zeroed();
-        let size = given.cast::<usize>().read().min(size_of::<atmgrit_setup>());
-        std::ptr::copy_nonoverlapping(given.cast::<u8>(), (&raw mut raw).cast(), size);
-        raw
+    let grown = unsafe {
+        let mut grown: GrownSetup = std::mem::zeroed();
+        let size = given.cast::<usize>().read().min(size_of::<GrownSetup>());
+        std::ptr::copy_nonoverlapping(given.cast::<u8>(), (&raw mut grown).cast(), size);
+        grown
     };
+    let (raw, steps) = (&grown.setup, grown.time_steps);
     let mut setup = Setup::default();
     setup.level = raw.level;
     setup.space = (raw.space_ranks > 0)
@@ -51,8 +52,8 @@ unsafe fn read_setup(given: *const atmgrit_setup) -> Result<Setup, Error> {
         let arguments = array(raw.arguments, raw.argument_count);
         setup.arguments = arguments.iter().map(|&text| convert::text(text)).collect();
         setup.folder = convert::path(raw.folder);
-        setup.times = (raw.time_steps > 0).then(|| match array(raw.times, raw.time_steps + 1) {
-            [] => Times::uniform(raw.time_start, raw.time_stop, raw.time_steps),
+        setup.times = (steps > 0).then(|| match array(grown.times, steps + 1) {
+            [] => Times::uniform(grown.time_start, grown.time_stop, steps),
             listed => Times::listed(listed),
         });
     }

@@ -160,7 +160,7 @@ impl Factory {
         let values: Vec<_> = values.collect::<Result<_, _>>()?;
         let times = setup.times.as_ref();
         let raw = atmgrit_setup {
-            struct_size: size_of::<atmgrit_setup>(),
+            struct_size: size_of::<GrownSetup>(),
             host: &HOST,
             level: setup.level,
             values: values.as_ptr(),
@@ -171,6 +171,9 @@ impl Factory {
             space_ranks: setup.space.map_or(0, |space| space.ranks),
             space_rank: setup.space.map_or(0, |space| space.rank),
             space_communicator: setup.space.map_or(0, |space| space.communicator),
+        };
+        let grown = GrownSetup {
+            setup: raw,
             time_steps: times.map_or(0, Times::steps),
             time_start: times.map_or(0.0, Times::start),
             time_stop: times.map_or(0.0, Times::stop),
@@ -184,7 +187,7 @@ impl Factory {
         self.0.used.store(true, SeqCst);
         if let Some(create) = self.0.calls.create {
             // SAFETY: all that the setup points to outlives the call.
-            outcome(unsafe { create(&raw, &mut pointer) })?;
+            outcome(unsafe { create((&raw const grown).cast(), &mut pointer) })?;
         }
         let owned = Owned::new(pointer, &self.0.calls, &self.0.instances);
         Instance::new(owned, self.0.calls, setup)
