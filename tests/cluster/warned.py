@@ -2,6 +2,7 @@
 
 import os
 import time
+from pathlib import Path
 
 import atmgrit
 
@@ -10,9 +11,9 @@ host = atmgrit.connect({})
 
 def step(u: atmgrit.Array, t: float, dt: float) -> atmgrit.Array:
     """Forward Euler. It leaves the process's id for the tests that kill it."""
-    if host.level == 0 and os.path.exists("slow"):
-        with open(f"stepping-{os.getpid()}", "w"):
-            time.sleep(0.1)
+    if host.level == 0 and Path("slow").exists():
+        Path(f"stepping-{os.getpid()}").touch()
+        time.sleep(0.1)
     return u + dt * u * (1 + t - u)
 
 
