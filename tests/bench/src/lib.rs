@@ -2,12 +2,16 @@
 //!
 //! Each file of `src/bin` is one benchmark, which `ci/bench NAME` builds and runs.
 
+mod path;
+
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode, Stdio};
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
+
+pub use path::critical_path;
 
 /// The folder of the built programs and libraries.
 pub fn built() -> PathBuf {

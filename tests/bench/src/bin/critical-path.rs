@@ -1,11 +1,9 @@
 //! Wall time on 32 ranks, in units of one step, against the longest chain of steps that the method
 //! forces. The steps sleep, so two cores are enough.
 
-use std::collections::{HashMap, VecDeque};
 use std::process::ExitCode;
 
-use atmgrit_bench::{Ranks, Targets, run, total_seconds};
-use atmgrit_cycles::schedule::{Effect, Schedule, Spaces, Start};
+use atmgrit_bench::{Ranks, Targets, critical_path, run, total_seconds};
 use atmgrit_cycles::{Method, PerLevel};
 use atmgrit_grid::{Hierarchy, TimeGrid};
 
@@ -66,8 +64,6 @@ impl Variant {
         settings
     }
 
-    /// With free messages and no stopping test. States only travel to later ranks, so each rank
-    /// can be played to its end before the next.
     fn critical_path(&self, iterations: usize) -> usize {
         let times = TimeGrid::uniform(0.0, 5.0, 1023).expect("the example's grid");
         let hierarchy = Hierarchy::new(
@@ -75,30 +71,9 @@ impl Variant {
             self.factors.iter().map(|&factor| factor.into()).collect(),
         )
         .expect("factors that fit");
-        let (mut method, spaces) = (Method::default(), Spaces::default());
+        let mut method = Method::default();
         (method.window, method.cf_sweeps) = (self.window, PerLevel::All(self.cf_sweeps));
-        let mut sent: HashMap<(usize, usize), VecDeque<usize>> = HashMap::new();
-        let end = |rank| {
-            let schedule = Schedule::new(&hierarchy, &method, &spaces, rank, RANKS);
-            let tasks = schedule
-                .opening(Start::Guess)
-                .into_iter()
-                .chain((0..iterations).flat_map(|_| schedule.iteration()));
-            tasks.fold(0, |now, task| match task.effect() {
-                Effect::Work { steps, .. } => now + steps,
-                Effect::Send { to, .. } => {
-                    sent.entry((rank, to)).or_default().push_back(now);
-                    now
-                }
-                Effect::Receive { from } => now.max(
-                    sent.entry((from, rank))
-                        .or_default()
-                        .pop_front()
-                        .expect("a send"),
-                ),
-            })
-        };
-        (0..RANKS).map(end).max().unwrap_or(0)
+        critical_path((&hierarchy, &method), RANKS, iterations, |_| 1.0) as usize
     }
 }
 
@@ -118,11 +93,13 @@ fn main() -> ExitCode {
                 "{}, {ranks:?}, {iterations} iterations, critical path {path}",
                 variant.name
             );
+            let estimate = summary["seconds"]["estimate"].as_f64().expect("a time");
             targets.at_most(
                 &name,
                 total_seconds(&summary) / STEP_SECONDS,
                 variant.target.unwrap_or((path * 11 / 10) as f64),
             );
+            targets.note("  then, for the error estimate", estimate / STEP_SECONDS);
         }
     }
     targets.finish()

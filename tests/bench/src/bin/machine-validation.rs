@@ -2,12 +2,15 @@
 //! against its own time stepping. It takes about two hours of processor time.
 //!
 //! Arguments choose among the parts `waveforms`, `steady`, `parareal`, `blocks` and `window`. The
-//! results stay in `target/bench/machine-validation`.
+//! results stay in `target/bench/machine-validation`. The part `full`, with all 16,384 steps, takes
+//! three hours more and runs only by name. It goes on from its checkpoints, and keeps finished runs.
 
 use std::path::Path;
 use std::process::ExitCode;
 
-use atmgrit_bench::{Targets, atmgrit, folder, summary};
+use atmgrit_bench::{Targets, atmgrit, critical_path, folder, summary, total_seconds};
+use atmgrit_cycles::{Guess, Method, PerLevel};
+use atmgrit_grid::{Hierarchy, TimeGrid};
 use atmgrit_results::Results;
 use serde_json::Value;
 
@@ -37,13 +40,13 @@ fn run(name: &str, settings: &[&str], start: &str) -> (Value, Waveforms) {
         .args(["run", "induction-machine", "--json", start, "--out"])
         .arg(&out);
     command.args(settings.iter().flat_map(|setting| ["--set", setting]));
-    let summary = summary(&mut command);
-    let observables = Results::open(&out).and_then(|results| results.observables());
+    (summary(&mut command), waveforms(&out))
+}
+
+fn waveforms(out: &Path) -> Waveforms {
+    let observables = Results::open(out).and_then(|results| results.observables());
     let columns = observables.expect("results").expect("observables").columns;
-    (
-        summary,
-        columns.iter().map(|column| column[1..].to_vec()).collect(),
-    )
+    columns.iter().map(|column| column[1..].to_vec()).collect()
 }
 
 fn original() -> Waveforms {
@@ -123,8 +126,79 @@ fn against_stepping(targets: &mut Targets, name: &str, window: &[&str], stepping
     }
 }
 
+/// A run at full size, unless its folder holds it finished.
+fn long_run(name: &str, settings: &[&str]) -> (Value, Waveforms) {
+    let out = folder("machine-validation").join(name);
+    let stored = std::fs::read(out.join("summary.json")).unwrap_or_default();
+    match serde_json::from_slice::<Value>(&stored) {
+        Ok(summary) if summary["converged"] == true => (summary, waveforms(&out)),
+        _ => run(
+            name,
+            &[settings, &["output.states=256"]].concat(),
+            "--resume",
+        ),
+    }
+}
+
+/// The paper's Table 3, with the wall time on 64 ranks modelled from the cost of the steps.
+fn full_size(targets: &mut Targets) {
+    let stepping = long_run("full-stepping", &[STEPPING]).1;
+    let source = folder("machine-validation").join("full-stepping");
+    let seconds = |steps: f64, settings: &[&str]| {
+        total_seconds(&run("costs", &[&[STEPPING], settings].concat(), "--force").0) / steps
+    };
+    let initial = format!("time.initial={source:?}");
+    let costs = [
+        seconds(
+            512.0,
+            &[
+                "time.start=0.1",
+                "time.stop=0.10625",
+                "time.steps=512",
+                &initial,
+            ],
+        ),
+        seconds(192.0, &["time.steps=192"]),
+    ];
+    targets.note("seconds for a fine step", costs[0]);
+    targets.note("seconds for a coarse substep", costs[1]);
+
+    let times = TimeGrid::uniform(0.0, 0.2, 16384).expect("the example's grid");
+    let hierarchy = Hierarchy::new(times, vec![256.into()]).expect("a factor that fits");
+    let mut method = Method::default();
+    (method.cf_sweeps, method.initial_guess) = (PerLevel::All(0), Guess::NestedGlobal);
+    method.substeps = vec![1, 3];
+    // The error estimate's march delays Parareal by a rank's share, and a window by all of it.
+    for (name, window, setting, estimate) in [
+        ("full-parareal", None, "solver.window=none", 3.0),
+        ("full-window", Some(24), "solver.window=24", 195.0),
+    ] {
+        let (summary, ours) = long_run(name, &[setting]);
+        println!("{name}: changes of the losses {}", summary["residuals"]);
+        println!("{name}: error estimate {}", summary["error_estimate"]);
+        compare(targets, name, &ours, &stepping, [1.0; 2]);
+        method.window = window;
+        let iterations = summary["iterations"].as_u64().expect("iterations") as usize;
+        let path = critical_path((&hierarchy, &method), 64, iterations, |level| costs[level]);
+        for (what, seconds) in [
+            ("", path),
+            (" with the estimate", path + estimate * costs[1]),
+        ] {
+            let what = format!("{name}: modelled speed-up of {iterations} iterations{what}");
+            targets.note(&what, 16384.0 * costs[0] / seconds);
+        }
+    }
+}
+
 fn main() -> ExitCode {
-    const PARTS: [&str; 5] = ["waveforms", "steady", "parareal", "blocks", "window"];
+    const PARTS: [&str; 6] = [
+        "waveforms",
+        "steady",
+        "parareal",
+        "blocks",
+        "window",
+        "full",
+    ];
     let chosen: Vec<String> = std::env::args().skip(1).collect();
     if let Some(unknown) = chosen.iter().find(|part| !PARTS.contains(&part.as_str())) {
         eprintln!(
@@ -160,6 +234,9 @@ fn main() -> ExitCode {
                 stepping.get_or_insert_with(|| run("stepping", &[STEPPING, REDUCED], "--force").1);
             against_stepping(&mut targets, name, window, stepping);
         }
+    }
+    if !chosen.is_empty() && wanted("full") {
+        full_size(&mut targets);
     }
     targets.finish()
 }
