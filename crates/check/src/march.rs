@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use atmgrit_problem::{ErrorKind, Integrator};
 
 use crate::level::{Level, MAX_HALVINGS, advice, all_finite, failed};
-use crate::probe::{self, When, largest};
-use crate::report::{Fault, Pass, Verdict};
+use crate::probe::{self, When, first_difference, largest};
+use crate::report::{Fault, Pass, Test, Verdict};
 
 /// An unstable method needs many steps to overflow, but a slow one must not keep the user waiting.
 const MAX_STEPS: usize = 4096;
@@ -42,11 +42,25 @@ fn advance<I: Integrator>(
 pub fn finite<I: Integrator>(level: &mut Level<I>) -> Verdict {
     let (clock, began) = (level.clock, Instant::now());
     let (mut state, mut made, mut halved) = (level.initial.clone(), 0, 0);
-    let mut longest = 0.0_f64;
+    let (mut longest, mut samples) = (0.0_f64, Vec::new());
     while made < clock.steps().min(MAX_STEPS) && (made < 2 || began.elapsed() < TIME_LIMIT) {
-        state = advance(level, clock.step(made), &state, 0, &mut halved)?;
+        let next = advance(level, clock.step(made), &state, 0, &mut halved)?;
+        let from = std::mem::replace(&mut state, next);
+        if made.is_power_of_two() {
+            samples.push((clock.step(made), from, state.clone()));
+        }
         longest = longest.max(clock.step(made).dt);
         made += 1;
+    }
+    for (when, from, to) in samples.iter().rev().take(3) {
+        if let Some(i) = first_difference(&advance(level, *when, from, 0, &mut 0)?, to) {
+            let message = format!(
+                "{when} gives another value {i} once later steps have been made. Keep what the step \
+                 remembers, such as a latch or a maximum, in the state."
+            );
+            let test = Some(Test::Reordered);
+            return Err(Fault { test, message });
+        }
     }
     let reached = largest(state.iter().copied());
     // On an uneven grid, the sizes that the march did not get to.

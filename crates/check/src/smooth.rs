@@ -49,8 +49,8 @@ pub fn smooth<I: Integrator>(level: &mut Level<I>) -> Verdict {
             if let Some(jump) = jump(&mut level.instance, when, &state, &sizes) {
                 return Ok(Pass::Warning(format!(
                     "{when} is not smooth in its input: its result jumps by {jump:.1e} of the state, so the \
-                     iteration may stall there. An adaptive solver does that when it chooses other steps. \
-                     Give this level one fixed step in [level.{}.problem], with `substeps` if that is too \
+                     iteration may stall there. An adaptive solver does that when it chooses other steps, and so does a switch in \
+                     the model. In the first case give this level one fixed step in [level.{}.problem], with `substeps` if that is too \
                      coarse.",
                     clock.level
                 )));

@@ -47,8 +47,8 @@ pub enum Error {
     )]
     Diverged { iteration: usize },
     #[error(
-        "the step is not a pure function of its arguments: repeating one changed its result by \
-         {difference:.1e} of the state, which would spoil the result. Steps are made more than once, in \
+        "the step is not a pure function of its arguments: repeating one changed a field by \
+         {difference:.1e} of its size, which would spoil the result. Steps are made more than once, in \
          any order and on several ranks, so keep earlier states and counters in the state, and make random \
          numbers depend on the time alone. `atmgrit check` tells more; solver.check_purity = false runs it anyway"
     )]

@@ -253,7 +253,7 @@ impl Method {
 
     /// The estimated relative error below which a result counts as converged: the tolerance under
     /// [`Stop::Error`], and otherwise `max_error`. That defaults to the tolerance, but to no less
-    /// than 0.001 and no more than 0.05.
+    /// than 0.001 and no more than 0.05. A solve that ends at rounding level needs only `max_error`.
     pub fn error_limit(&self) -> f64 {
         match self.stop {
             Stop::Error => self.tolerance,

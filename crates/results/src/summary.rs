@@ -63,6 +63,9 @@ pub struct Summary {
     /// Steps made ahead for an iteration that was then not needed, on all ranks.
     #[serde(default)]
     pub dropped_steps: u64,
+    /// What the solver warned of.
+    #[serde(default)]
+    pub warnings: Vec<String>,
     /// The versions of atmgrit and of the libraries that it ran with, by name.
     #[serde(default)]
     pub versions: BTreeMap<String, String>,
@@ -149,6 +152,7 @@ impl Default for Summary {
             sequential_seconds: None,
             levels: Vec::new(),
             dropped_steps: 0,
+            warnings: Vec::new(),
             versions: BTreeMap::new(),
         }
     }

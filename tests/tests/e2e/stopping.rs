@@ -54,6 +54,12 @@ fn a_tiny_state_is_solved_for() {
 
     let unguarded = sandbox.solve("run.toml", Ranks::Threads(2), &["solver.max_error=inf"]);
     assert_eq!(unguarded.summary["iterations"], 1);
+    assert!(
+        unguarded.summary["warnings"][0]
+            .as_str()
+            .unwrap()
+            .contains("lets pass")
+    );
     assert!(unguarded.summary["error_estimate"].as_f64().unwrap() > 0.1);
     let again = sandbox.solve(unguarded.folder.join("run.toml"), Ranks::Threads(1), &[]);
     assert_eq!(again.bits(), unguarded.bits());

@@ -48,6 +48,7 @@ pub(super) fn summarise(place: Place, run: &Run, outcome: &Outcome, table: &Tabl
     summary.seconds.solve = outcome.total_seconds - outcome.setup_seconds;
     summary.seconds.total = summary.seconds.setup + summary.seconds.solve;
     summary.seconds.estimate = outcome.estimate_seconds;
+    summary.warnings.clone_from(&outcome.warnings);
     summary.dropped_steps = outcome.dropped_steps;
 
     for (number, work) in outcome.work.iter().enumerate() {

@@ -60,8 +60,10 @@ impl Executor<'_, '_> {
         control.begin_task();
         for j in self.schedule.stored(0) {
             let points = (hierarchy.c_point(0, j - 1), hierarchy.c_point(0, j));
-            let nudge = |(value, index): (&f64, usize)| {
-                value * (1.0 + NUDGE * (2.0 * random(0, j, index) - 1.0))
+            // A small whole number may be a flag or a count.
+            let nudge = |(&value, index): (&f64, usize)| match value == f64::from(value as i16) {
+                true => value,
+                false => value * (1.0 + NUDGE * (2.0 * random(0, j, index) - 1.0)),
             };
             let nudged: Vec<f64> = u
                 .get(j - 1)

@@ -108,12 +108,7 @@ pub(crate) fn iterate(
     let mut paused: Option<(usize, Instant)> = None;
     let done = loop {
         let control = Control::new(schedule, time, space, ledger);
-        let stretch = || {
-            if let Some(purity) = purity.take() {
-                purity.before(rank.executor.levels, &control)?;
-            }
-            rank.run(entry, &control)
-        };
+        let stretch = || rank.run(entry, purity.take(), &control);
         let halt = match catch_unwind(AssertUnwindSafe(stretch)) {
             Ok(Err(halt)) => halt,
             Err(panic) => Error::from_panic(schedule.rank, &*panic).into(),
@@ -179,10 +174,15 @@ fn share(schedule: Schedule, iterate: Iterate) -> Share {
 }
 
 impl Iterations<'_, '_> {
-    fn run(&mut self, entry: Entry, control: &Control) -> Result<Infallible, Halt> {
+    fn run(
+        &mut self,
+        entry: Entry,
+        purity: Option<&mut Purity>,
+        control: &Control,
+    ) -> Result<Infallible, Halt> {
         let (cycle, after_march) = (self.schedule.iteration(), self.schedule.after_correction());
         match entry {
-            Entry::Open(start) => self.iterate(&self.schedule.opening(start), control)?,
+            Entry::Open(start) => self.open(start, purity, control)?,
             Entry::Measure(depth) => {
                 self.measure(depth, control)?;
                 control.report();
@@ -207,6 +207,31 @@ impl Iterations<'_, '_> {
                 self.iterate(&cycle, control)?;
             }
         }
+    }
+
+    /// Makes the first iterate, with the test of purity before the first sweep.
+    fn open(
+        &mut self,
+        start: Start,
+        purity: Option<&mut Purity>,
+        control: &Control,
+    ) -> Result<(), Halt> {
+        let opening = self.schedule.opening(start);
+        let Some(purity) = purity else {
+            return self.iterate(&opening, control);
+        };
+        let (guess, sweep) = opening.split_at(
+            opening
+                .iter()
+                .position(Task::sweeps)
+                .unwrap_or(opening.len()),
+        );
+        purity.before_guess(self.executor.levels, control)?;
+        self.executor.run(guess, self.number, control)?;
+        let c_points = std::mem::take(self.executor.c_points());
+        purity.before_sweep(self.executor.levels, &c_points, control)?;
+        *self.executor.c_points() = c_points;
+        self.iterate(sweep, control)
     }
 
     /// Makes an iterate, keeps it and reports it.

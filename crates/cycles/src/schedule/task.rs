@@ -52,6 +52,13 @@ impl Task {
         self.phase
     }
 
+    pub(crate) fn sweeps(&self) -> bool {
+        matches!(
+            self.action,
+            Action::Sweep(_) | Action::Parareal(Parareal::Sweep(_))
+        )
+    }
+
     /// What it costs, or waits for.
     pub fn effect(&self) -> Effect {
         match &self.action {

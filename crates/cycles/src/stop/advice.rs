@@ -12,6 +12,8 @@ const PATIENCE: usize = 3;
 const GAIN: f64 = 0.7;
 /// A stall below this scaled residual is as a rule rounding, which ends the solve.
 const NEAR_ROUNDING: f64 = 1e-13;
+/// An error above this is more than a user expects of a solve that ends at rounding level.
+const AMPLIFIED: f64 = 1e-11;
 /// A stall is expected, and soon over, while information crosses up to so many windows.
 const FEW_WINDOWS: usize = 16;
 
@@ -59,6 +61,12 @@ impl<'a> Advisor<'a> {
                 "the result's relative error is about {estimate:.1e}, which solver.max_error = inf lets pass"
             ));
         }
+        if method.stop == Stop::Error && estimate > method.tolerance.max(AMPLIFIED) {
+            return Some(format!(
+                "the problem amplifies rounding errors to about {estimate:.1e}, which is above the tolerance. \
+                 No further iteration can mend that"
+            ));
+        }
         let on_change = matches!(method.stop, Stop::Jump | Stop::Observable(_));
         (on_change && last.number == 1 && last.residual > method.tolerance).then(|| {
             format!(
@@ -89,13 +97,22 @@ impl<'a> Advisor<'a> {
             }
         };
         self.held = true;
-        let window = self.window(last).map(|advice| format!(" {advice}."));
+        let intervals = self.schedule.hierarchy.intervals() as f64;
+        let advice = match last.scaled_residual {
+            Some(scaled) if 100.0 * intervals * scaled < estimate => Some(
+                "The residuals alone are far smaller: either the problem amplifies errors, or the coarse steps \
+                 are unstable over the whole time and the estimate is too high. Then max_error = inf turns it off"
+                    .into(),
+            ),
+            _ => self.window(last),
+        };
+        let advice = advice.map(|advice| format!(" {advice}."));
         Some(format!(
             "the stopping test has passed, but the relative error is still about {estimate:.1e}, above \
              solver.max_error = {:e}, so this is not yet convergence. {cause}: stop = \"error\" tests the \
              error itself.{}",
             method.guard(),
-            window.unwrap_or_default()
+            advice.unwrap_or_default()
         ))
     }
 
@@ -166,8 +183,9 @@ impl<'a> Advisor<'a> {
         } else {
             self.window(last).unwrap_or_else(|| {
                 "If a coarse level uses an adaptive solver, its step is not smooth in its input: give it one \
-                 fixed step instead, in [level.1.problem]; `atmgrit check` tests this. Otherwise coarsen less, \
-                 or give the coarse levels substeps. No tolerance below the accuracy of a step's own solver can be met"
+                 fixed step instead, in [level.1.problem]; `atmgrit check` tests this. Otherwise, as for waves \
+                 or a model with a switch, coarsen less or give the coarse levels substeps. No tolerance below the \
+                 accuracy of a step's own solver can be met, and a field that is only noise needs a declared scale"
                     .into()
             })
         };

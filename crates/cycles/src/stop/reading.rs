@@ -7,9 +7,10 @@ use super::{Depth, FieldTally, Tally};
 const MOST_ROUNDING: f64 = 1e-11;
 /// A field this much smaller than the largest may be rounding noise, as long as its residual is
 /// above `UNSETTLED` times its size. Or it may be a quantity in small units.
-const TINY: f64 = 1e-9;
+const TINY: f64 = 1e-7;
 const UNSETTLED: f64 = 1e-5;
-/// A field is noise if it is at most this many times its rounding level.
+/// A field is noise if it is at most this many times its rounding level, and if that is a hundredth
+/// of `TINY` or less. A larger field that feels the last bits sits on a switch of the model.
 const DROWNED: f64 = 1e3;
 /// The bound that slow convergence gives overestimates by up to 40 on parabolic problems, so it
 /// counts only where it is this far above the correction.
@@ -47,7 +48,7 @@ impl Reading {
                 true => {
                     field.residual <= level
                         && field.size <= DROWNED * level
-                        && field.noise <= MOST_ROUNDING * largest
+                        && field.noise <= TINY / 100.0 * largest
                 }
                 false => {
                     !small_count

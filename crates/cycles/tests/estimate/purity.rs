@@ -44,7 +44,10 @@ fn memory_that_would_spoil_the_result_is_refused_unless_the_user_insists() {
         remembering(0.0, |step, _, calls, _| {
             step.dt.sqrt() * 0.1 * scramble(calls + 1.0)
         }),
-        // Neither of these shows in the first steps.
+        // None of these shows in the first steps.
+        remembering(0.0, |step, _, calls, _| {
+            0.03 * step.dt * f64::from(calls > 100.0 && step.start > 4.0)
+        }),
         remembering(8.0, multistep),
         remembering(0.0, |step, _, calls, _| step.dt * f64::from(calls > 100.0)),
     ] {
@@ -72,6 +75,37 @@ fn instances_that_each_drew_their_own_numbers_are_refused() {
 }
 
 #[test]
+fn a_small_field_with_memory_is_refused_beside_a_large_one_without() {
+    let problem = Problem::new("", &[1.0; 2], 16.0, |level, step, u, next| {
+        let calls = MEMORY
+            .replace((MEMORY.get().0 + f64::from(level == 0), 0.0))
+            .0;
+        next[0] = u[0];
+        next[1] = u[1] / (1.0 + step.dt * (0.1 + 0.002 * f64::from(calls > 100.0)));
+    });
+    let refusal = outcome(&problem.in_units(&[300.0, 1e-15]), true, 1);
+    assert!(refusal.is_err_and(|it| it.contains("not a pure")));
+}
+
+#[test]
+fn an_absolute_tolerance_is_borne_in_fields_that_start_from_nothing() {
+    let chain = Problem::new(
+        "",
+        &[1.0, 0.0, 0.0, 0.0, 0.0],
+        4.0,
+        |level, step, u, next| {
+            let calls = MEMORY.replace((MEMORY.get().0 + 1.0, 0.0)).0;
+            for i in 0..5 {
+                let inflow = if i == 0 { 0.0 } else { next[i - 1] };
+                next[i] = (u[i] + step.dt * inflow) / (1.0 + step.dt)
+                    + f64::from(level == 0) * 1e-8 * scramble(calls + i as f64);
+            }
+        },
+    );
+    assert!(outcome(&chain, true, 2).unwrap()[0].contains("not quite a pure"));
+}
+
+#[test]
 fn a_difference_by_rounding_or_an_inner_tolerance_is_only_warned_of() {
     for problem in [
         remembering(0.0, |_, u, calls, _| 1e-15 * u * scramble(calls)),
@@ -86,12 +120,12 @@ fn a_difference_by_rounding_or_an_inner_tolerance_is_only_warned_of() {
 }
 
 #[test]
-fn the_test_costs_a_pure_step_five_calls_and_no_warning() {
+fn the_test_costs_a_pure_step_eleven_calls_and_no_warning() {
     static CALLS: AtomicUsize = AtomicUsize::new(0);
     let problem = remembering(0.0, |_, _, _, _| 0.0 * CALLS.fetch_add(1, Relaxed) as f64);
     let [with, without] = [true, false].map(|check| {
         assert_eq!(outcome(&problem, check, 1), Ok(Vec::new()));
         CALLS.swap(0, Relaxed)
     });
-    assert_eq!(with - without, 5);
+    assert_eq!(with - without, 11);
 }
