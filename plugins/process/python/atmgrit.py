@@ -366,18 +366,26 @@ def _outlast_sigterm() -> None:
     is_free = signal.getsignal(signal.SIGTERM) in (signal.SIG_DFL, signal.SIG_IGN)
     if not is_free or threading.current_thread() is not threading.main_thread():
         return
-    script = os.getpid()
+    forking = threading.local()
 
-    def handle(number: int, _frame: object) -> None:
-        if os.getpid() != script:
-            os._exit(128 + number)
+    def ignore(_number: int, _frame: object) -> None:
+        pass
+
+    # Python forgets a signal that a new child catches, so it must wait until the
+    # child has its default action back.
+    def block() -> None:
+        forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+
+    def unblock() -> None:
+        signal.pthread_sigmask(signal.SIG_SETMASK, forking.mask)
 
     def restore() -> None:
-        if signal.getsignal(signal.SIGTERM) is handle:
+        if signal.getsignal(signal.SIGTERM) is ignore:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        unblock()
 
-    signal.signal(signal.SIGTERM, handle)
-    os.register_at_fork(after_in_child=restore)
+    signal.signal(signal.SIGTERM, ignore)
+    os.register_at_fork(before=block, after_in_parent=unblock, after_in_child=restore)
 
 
 def connect(

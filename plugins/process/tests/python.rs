@@ -154,6 +154,21 @@ atmgrit.connect().serve(1, step)"#,
 }
 
 #[test]
+fn sigterm_ends_a_child_that_was_just_forked_but_not_the_script() {
+    let body = "for _ in range(20):
+    child = os.fork()
+    if child == 0:
+        time.sleep(5)
+        os._exit(0)
+    os.kill(child, 15)
+    assert os.waitpid(child, 0)[1] == 15
+os.kill(os.getpid(), 15)
+return 2 * u";
+    let mut process = Script::stepping(body).start().unwrap();
+    assert_eq!(march(&mut process, 0, 1).unwrap(), [2.0, 2.0]);
+}
+
+#[test]
 fn a_state_larger_than_the_pipes_travels() {
     let text =
         "import atmgrit\natmgrit.connect().serve([0] * 500_000, lambda u, t, dt: u.cumsum())";
