@@ -22,6 +22,10 @@ fn steps(tasks: &[Task]) -> usize {
     tasks.iter().map(steps).sum()
 }
 
+fn iteration(schedule: &Schedule) -> Vec<Task> {
+    [schedule.iteration(), schedule.estimate()].concat()
+}
+
 /// The steps of the shortest solve: the initial guess and one iteration.
 pub(crate) fn least_steps(hierarchy: &Hierarchy, method: &Method) -> usize {
     let (opening, iteration) = steps_alone(hierarchy, method);
@@ -34,7 +38,7 @@ pub(crate) fn steps_alone(hierarchy: &Hierarchy, method: &Method) -> (usize, usi
     let schedule = Schedule::new(hierarchy, method, &spaces, 0, 1);
     (
         steps(&schedule.opening(Start::Guess)),
-        steps(&schedule.iteration()),
+        steps(&iteration(&schedule)),
     )
 }
 
@@ -135,7 +139,7 @@ impl<'a> Playback<'a> {
         let work = |tasks: Vec<Task>| tasks.iter().map(|task| self.busy(task, &steps)).sum();
         (
             work(schedule.opening(Start::Guess)),
-            work(schedule.iteration()),
+            work(iteration(&schedule)),
         )
     }
 
@@ -252,7 +256,7 @@ impl<'a> Playback<'a> {
         let mut clocks = vec![0.0; self.active];
         let opening = self.score(&prices, |schedule| schedule.opening(Start::Guess));
         let mut verdicts = vec![self.play(&opening, &mut clocks) + verdict];
-        let iteration = self.score(&prices, |schedule| schedule.iteration());
+        let iteration = self.score(&prices, |schedule| iteration(&schedule));
         // Once the pipeline is full, its times repeat with this period.
         let period = self.method.run_ahead(self.active).min(32) + 1;
         let played = iterations.min(3 * period);

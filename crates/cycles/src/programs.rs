@@ -35,6 +35,14 @@ impl Schedule<'_> {
         })
     }
 
+    /// The error estimate, where it follows every iteration and adds work. Otherwise nothing.
+    pub fn estimate(&self) -> Vec<Task> {
+        match self.estimates_always() && !self.is_parareal() {
+            true => self.correction(),
+            false => Vec::new(),
+        }
+    }
+
     /// Corrects the C-points by a coarse solve without a window, for the error estimate.
     pub(crate) fn correction(&self) -> Vec<Task> {
         let global = Self {
