@@ -19,9 +19,9 @@ use crate::watch::{Interrupt, Watch};
 use crate::{Error, Guess, Hooks, spans};
 use verdict::Seen;
 
-/// A rank keeps a step for every so many of its intervals, up to `MOST_SAMPLES`.
-const INTERVALS_A_SAMPLE: usize = 4;
-const MOST_SAMPLES: usize = 2;
+/// A rank keeps one step, and a second if it has more intervals than this and the state is small.
+const FEW_INTERVALS: usize = 4;
+const SMALL_STATE: usize = 1 << 14;
 
 /// A step that was made before the solve.
 struct Sample {
@@ -97,7 +97,8 @@ impl<'r> Purity<'r> {
     ) -> Result<(), Halt> {
         let _span = spans::task(0, "purity", 0);
         let (hierarchy, own) = (self.schedule.hierarchy, self.schedule.stored(0));
-        let count = own.len().div_ceil(INTERVALS_A_SAMPLE).min(MOST_SAMPLES);
+        let is_small = levels.shapes[0].iter().product::<usize>() <= SMALL_STATE;
+        let count = own.len().min(1) + usize::from(own.len() > FEW_INTERVALS && is_small);
         for j in (1..=count).map(|sample| own.start + own.len() * sample / (count + 1)) {
             let (point, from) = (hierarchy.c_point(0, j), c_points.get(j).to_vec());
             if point < hierarchy.times().steps() {
