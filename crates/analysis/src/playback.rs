@@ -256,7 +256,7 @@ impl<'a> Playback<'a> {
         let mut clocks = vec![0.0; self.active];
         let opening = self.score(&prices, |schedule| schedule.opening(Start::Guess));
         let mut verdicts = vec![self.play(&opening, &mut clocks) + verdict];
-        let iteration = self.score(&prices, |schedule| iteration(&schedule));
+        let iteration = self.score(&prices, iteration);
         // Once the pipeline is full, its times repeat with this period.
         let period = self.method.run_ahead(self.active).min(32) + 1;
         let played = iterations.min(3 * period);
