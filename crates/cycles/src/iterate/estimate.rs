@@ -89,11 +89,12 @@ impl Iterations<'_, '_> {
 
     /// Gives the executor back what the iterate's last sweep left. It has the iterate's C-points.
     pub(super) fn restore_sweep(&mut self, control: &Control) -> Result<(), Halt> {
-        if matches!(std::mem::replace(&mut self.held, Held::Sweep), Held::Sweep) {
+        if matches!(self.held, Held::Sweep) {
             return Ok(());
         }
         if let Some(swept) = &control.ledger().kept.newest().swept {
             self.executor.swept().copy_from(swept, true);
+            self.held = Held::Sweep;
             return Ok(());
         }
         let work = self.executor.levels.work();
@@ -101,9 +102,6 @@ impl Iterations<'_, '_> {
             .executor
             .run(&self.schedule.sweep_again(), self.number, control);
         self.executor.levels.set_work(&work);
-        if outcome.is_err() {
-            self.held = Held::Nothing;
-        }
-        outcome
+        outcome.map(|()| self.held = Held::Sweep)
     }
 }

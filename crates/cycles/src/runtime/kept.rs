@@ -71,12 +71,7 @@ impl Kept {
     /// Moves the newest C-points to `target`. They are then no longer kept.
     pub fn give_back(&mut self, target: &mut States) {
         if let Some(iterate) = self.iterates.pop_back() {
-            let old = std::mem::replace(target, iterate.c_points);
-            self.spare = self
-                .spare
-                .take()
-                .or(Some(old).filter(|old| !old.is_empty()));
-            self.spare_swept = iterate.swept;
+            (*target, self.spare_swept) = (iterate.c_points, iterate.swept);
         }
     }
 
