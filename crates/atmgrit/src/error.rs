@@ -35,6 +35,9 @@ pub enum Error {
     /// The run was interrupted. This holds the last whole iterate, if there was one.
     #[error("interrupted after {} iterations", .0.outcome().history.len())]
     Interrupted(Box<Solution>),
+    /// The run was interrupted while its plugin was starting.
+    #[error("interrupted while the plugin was starting")]
+    InterruptedEarly,
     /// A run file, a plugin, a folder or another input was refused.
     #[error("{0}")]
     BadInput(String),
@@ -63,7 +66,7 @@ impl Error {
         match self {
             Self::Solve(error) => exit_code(error),
             Self::Grid(_) | Self::OneThread { .. } | Self::BadInput(_) => BAD_INPUT,
-            Self::NotConverged(_) | Self::Interrupted(_) => NOT_CONVERGED,
+            Self::NotConverged(_) | Self::Interrupted(_) | Self::InterruptedEarly => NOT_CONVERGED,
             Self::Failed(_) => FAILED,
         }
     }
@@ -112,6 +115,10 @@ pub(crate) fn agree<T>(
 impl From<atmgrit_comm::Error> for Error {
     fn from(error: atmgrit_comm::Error) -> Self {
         Self::Solve(match error {
+            atmgrit_comm::Error::Failed {
+                code: NOT_CONVERGED,
+                ..
+            } => return Self::InterruptedEarly,
             atmgrit_comm::Error::Failed { code, text, .. } => atmgrit_cycles::Error::Elsewhere {
                 bad_input: code == BAD_INPUT,
                 message: text,

@@ -39,7 +39,11 @@ pub(crate) fn notes(
     rank: &Rank,
 ) -> Result<Vec<String>, Error> {
     let ranks = place.time.size();
-    let kind = if place.is_mpi { "MPI rank" } else { "thread" };
+    let kind = match place.kind {
+        "mpi" => "MPI rank",
+        "threads" => "thread",
+        _ => "rank",
+    };
     let on = match (ranks, place.space.size()) {
         (1, 1) => format!("1 {kind}"),
         (_, 1) => format!("{ranks} {kind}s"),

@@ -5,11 +5,12 @@ use std::path::Path;
 use atmgrit_check::Report;
 use atmgrit_comm::Alone;
 use atmgrit_plugin::{Factory, Instance, Registry};
-use atmgrit_problem::{ErrorKind, Integrator, Space};
+use atmgrit_problem::Integrator;
 use atmgrit_runfile::RunFile;
 
 use crate::error::Error;
 use crate::folder::{Earlier, Source};
+use crate::instances::Instances;
 use crate::lend::{Lent, on_each_level};
 use crate::run::Run;
 use crate::solution::Solution;
@@ -92,8 +93,11 @@ impl Job {
             arguments: self.arguments.clone(),
             is_file: true,
         };
-        let solved =
-            Run::of(solver, world, source)?.on(world, |level, space| job.create(level, space));
+        let mut run = Run::of(solver, world, source)?;
+        run.is_thread_safe = self.problem.starts_slowly();
+        let (maker, speaks) = (job.maker(0), world.is_first());
+        let create = |level, space| maker.create_in_turn(level, space, solver, speaks);
+        let solved = run.on(world, create);
         solved.map_err(|error| match error {
             Error::OneThread { threads, advice } => Error::bad_input(format!(
                 "--threads {threads}: {name} runs on one thread: {advice}"
@@ -104,14 +108,19 @@ impl Job {
 
     /// Tests the plugin, on each level, for what time parallelism needs of it.
     pub fn check(&self) -> Result<Report, Error> {
+        let maker = self.maker(atmgrit_check::INSTANCES);
+        self.problem.prepare(&maker.setup(0, None));
         // The check must not pass what a run would be refused for.
-        let firsts = match self.clone().settle(&self.create(0, None)?)? {
+        let firsts = match self.clone().settle(&maker.create(0, None)?)? {
             None => Vec::new(),
-            first => on_each_level(first, &mut self.instances()?),
+            first => {
+                maker.prepare(1, None);
+                on_each_level(first, &mut maker.each_level()?)
+            }
         };
         let (hierarchy, substeps) = (self.run.hierarchy(), &self.run.method().substeps);
         atmgrit_check::check(hierarchy, substeps, |level| {
-            let inner = Box::new(self.create(level, None)?);
+            let inner = Box::new(maker.create(level, None)?);
             let first = firsts.get(level).cloned();
             Ok(Lent { inner, first })
         })
@@ -120,7 +129,8 @@ impl Job {
     /// A checksum of the plugin's first steps, to compare with that from another process.
     pub fn fingerprint(&self) -> u64 {
         let (hierarchy, substeps) = (self.run.hierarchy(), &self.run.method().substeps);
-        atmgrit_check::fingerprint(hierarchy, substeps, |level| self.create(level, None))
+        let maker = self.maker(1);
+        atmgrit_check::fingerprint(hierarchy, substeps, |level| maker.create(level, None))
     }
 
     /// Checks what of the file needs an instance, as a run does, and gives `time.initial`'s state.
@@ -133,24 +143,13 @@ impl Job {
     }
 
     pub(crate) fn instances(&self) -> Result<Vec<Instance>, Error> {
-        let levels = 0..self.run.hierarchy().levels();
-        levels.map(|level| self.create(level, None)).collect()
+        self.maker(1).each_level()
     }
 
-    /// Makes the plugin's instance for a level. A refused key is placed in the run file.
-    fn create(&self, level: usize, space: Option<Space>) -> Result<Instance, Error> {
-        let mut setup = self.run.setup(level);
-        (setup.arguments, setup.space) = (self.arguments.clone(), space);
-        self.problem
-            .create(&setup)
-            .map_err(|error| match error.kind() {
-                ErrorKind::Invalid | ErrorKind::Unsupported => {
-                    self.run.refused_by_plugin(level, &error).into()
-                }
-                _ => Error::failed(format!(
-                    "{} could not start on level {level}: {error}",
-                    self.problem.name()
-                )),
-            })
+    /// Has so many instances of each level begin to start.
+    fn maker(&self, prepared: usize) -> Instances<'_> {
+        let maker = Instances::new(&self.problem, &self.run, &self.arguments);
+        maker.prepare(prepared, None);
+        maker
     }
 }

@@ -44,6 +44,8 @@ mod event;
 mod folder;
 mod forecast;
 #[cfg(feature = "plugins")]
+mod instances;
+#[cfg(feature = "plugins")]
 mod job;
 mod lend;
 #[cfg(feature = "output")]
@@ -75,9 +77,9 @@ mod watchdog {
 }
 
 pub use atmgrit_analysis::{self as analysis, theory};
-pub use atmgrit_comm::Launcher;
 #[cfg(feature = "mpi")]
 pub use atmgrit_comm::mpi::rsmpi as mpi;
+pub use atmgrit_comm::{self as comm, Launcher};
 pub use atmgrit_cycles::{
     Block, Cycle, Guess, Iteration, Method, Norm, Outcome, PerLevel, Saved, State, Stop, Stopped,
     Work,

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use atmgrit_problem::{Value, Values};
 use atmgrit_results::{Existing, Summary};
-use atmgrit_timing::{Collector, Table};
+use atmgrit_timing::{Collector, Table, Timeline};
 
 /// An output folder, with checkpoints. What is not set here is as the run file has it, if there is
 /// one, and otherwise as a run file's default.
@@ -111,7 +111,7 @@ pub fn versions() -> BTreeMap<String, String> {
     ])
 }
 
-/// What a run recorded in its output folder.
+/// What a run recorded, in its output folder or [in memory](crate::Solver::record).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Record {
@@ -119,6 +119,11 @@ pub struct Record {
     pub summary: Summary,
     /// The time by level and phase; empty without [`Output::timings`].
     pub table: Table,
-    /// False if the run was cut off before it had any state, and so left earlier results in place.
+    /// False without an output folder, or if the run was cut off before it had any state, and so
+    /// left earlier results in place.
     pub is_published: bool,
+    /// The settings, as `run.toml` has them.
+    pub run: atmgrit_runfile::Run,
+    /// What each rank did when, as `timeline.json` has it.
+    pub timeline: Timeline,
 }

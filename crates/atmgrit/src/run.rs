@@ -1,6 +1,6 @@
 //! The one way through a run: from a [`Solver`] to its ranks, and from their parts to a solution.
 
-use atmgrit_cycles::{Stopped, count_threads};
+use atmgrit_cycles::{Stopped, count_threads, wanted_threads};
 use atmgrit_grid::Hierarchy;
 use atmgrit_problem::{self as problem, Integrator, Space};
 
@@ -60,6 +60,8 @@ fn created<I>(level: usize, made: Result<I, problem::Error>) -> Result<I, Error>
 pub(crate) struct Run<'a> {
     solver: &'a Solver<'a>,
     hierarchy: Hierarchy,
+    /// Whether the integrators are known to be, so that none need be made to ask.
+    pub is_thread_safe: bool,
     #[cfg(feature = "output")]
     files: Files<'a>,
 }
@@ -74,6 +76,7 @@ impl<'a> Run<'a> {
             files: Files::open(solver, world, Source::of_program(solver, &hierarchy))?,
             solver,
             hierarchy,
+            is_thread_safe: false,
         })
     }
 
@@ -83,11 +86,11 @@ impl<'a> Run<'a> {
         Ok(Self {
             solver,
             hierarchy: source.run.hierarchy().clone(),
+            is_thread_safe: false,
             files: Files::open(solver, world, source)?,
         })
     }
 
-    #[cfg_attr(not(feature = "mpi"), expect(unused_variables))]
     pub fn on<I: Integrator>(
         &self,
         world: &World,
@@ -107,9 +110,15 @@ impl<'a> Run<'a> {
                 "--space-ranks {ranks} needs MPI: start a build with that feature through mpirun, on a multiple of {ranks} ranks."
             )));
         }
+        if let Some(done) = world::on_given(world, |place| self.rank(place, &create)) {
+            return converged(done?);
+        }
         let refuse = |threads, advice| Error::OneThread { threads, advice };
         let probe = |level| create(level, None);
-        let threads = count_threads(&self.hierarchy, self.solver.threads, probe, refuse)?;
+        let threads = match self.is_thread_safe {
+            true => wanted_threads(&self.hierarchy, self.solver.threads),
+            false => count_threads(&self.hierarchy, self.solver.threads, probe, refuse)?,
+        };
         let parts = world::on_threads(threads, |place| self.rank(place, &create))?;
         let whole = parts.into_iter().reduce(Solution::join);
         converged(whole.expect("there is at least one thread"))
@@ -156,6 +165,10 @@ impl<'a> Run<'a> {
         #[cfg(feature = "output")]
         if let Some(folder) = self.files.prepare(&mut worker, &mut start)? {
             return sequence::run(worker, start, folder);
+        }
+        #[cfg(feature = "output")]
+        if let Some(memory) = self.files.recording(&worker)? {
+            return sequence::run(worker, start, memory);
         }
         sequence::run(worker, start, Collect::new(place, self.solver))
     }

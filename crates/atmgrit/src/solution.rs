@@ -33,7 +33,7 @@ impl Solution {
         &self.outcome
     }
 
-    /// What the run recorded in its output folder, in the first process.
+    /// What the run recorded, in the first process.
     #[cfg(feature = "output")]
     pub fn record(&self) -> Option<&Record> {
         self.record.as_ref()

@@ -35,6 +35,8 @@ pub struct Solver<'a> {
     pub(crate) interrupt: Option<&'a AtomicBool>,
     #[cfg(feature = "output")]
     pub(crate) output: Option<Output>,
+    #[cfg(feature = "output")]
+    pub(crate) collector: Option<atmgrit_timing::Collector>,
     on_event: Option<Listener<'a>>,
     on_iteration: Option<Listener<'a>>,
     pub(crate) on_state: Option<OnState<'a>>,
@@ -83,6 +85,8 @@ impl<'a> Solver<'a> {
             interrupt: None,
             #[cfg(feature = "output")]
             output: None,
+            #[cfg(feature = "output")]
+            collector: None,
             on_event: None,
             on_iteration: None,
             on_state: None,
@@ -153,6 +157,14 @@ impl<'a> Solver<'a> {
     #[cfg(feature = "output")]
     pub fn output(mut self, output: Output) -> Self {
         self.output = Some(output);
+        self
+    }
+
+    /// Gives a run without an output folder a [record](crate::Solution::record) too, with the
+    /// timings of this collector.
+    #[cfg(feature = "output")]
+    pub fn record(mut self, collector: &atmgrit_timing::Collector) -> Self {
+        self.collector = Some(collector.clone());
         self
     }
 

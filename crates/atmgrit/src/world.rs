@@ -14,6 +14,7 @@ use crate::error::{Error, agree};
 /// communicator. It serves any number of runs, and all its processes make the same calls.
 pub struct World {
     alone: Alone,
+    given: Option<Given>,
     #[cfg(feature = "mpi")]
     pub(crate) mpi: Option<Mpi>,
     #[cfg(feature = "mpi")]
@@ -22,11 +23,19 @@ pub struct World {
     began: Cell<Option<Instant>>,
 }
 
+/// The arguments of [`World::of`].
+struct Given {
+    communicator: Box<dyn Communicator>,
+    kind: &'static str,
+    on_node: usize,
+}
+
 impl World {
     /// This process, whose ranks are threads.
     pub fn threads() -> Self {
         Self {
             alone: Alone::new(),
+            given: None,
             #[cfg(feature = "mpi")]
             mpi: None,
             #[cfg(feature = "mpi")]
@@ -41,6 +50,20 @@ impl World {
         let mut world = Self::threads();
         world.mpi = Some(Mpi::duplicate(communicator)?);
         Ok(world)
+    }
+
+    /// Processes that are one rank each, and talk through a communicator of your own. `kind` is what
+    /// a summary calls it, and `on_node` of them share this machine's memory.
+    pub fn of(communicator: Box<dyn Communicator>, kind: &'static str, on_node: usize) -> Self {
+        let given = Some(Given {
+            communicator,
+            kind,
+            on_node,
+        });
+        Self {
+            given,
+            ..Self::threads()
+        }
     }
 
     /// As the command chooses: all ranks of the MPI launcher that started this process, and
@@ -129,7 +152,7 @@ impl World {
         if let Some(mpi) = &self.mpi {
             return mpi;
         }
-        &self.alone
+        (self.given.as_ref()).map_or(&self.alone, |given| &*given.communicator)
     }
 
     #[cfg_attr(not(feature = "output"), expect(dead_code))]
@@ -149,6 +172,8 @@ pub(crate) struct Place<'a> {
     pub shared: Option<Space>,
     /// Whether each rank is a process of its own.
     pub is_mpi: bool,
+    /// What the summary calls the communicator.
+    pub kind: &'static str,
     /// The ranks that share this machine's cores and memory.
     #[cfg_attr(not(feature = "output"), expect(dead_code))]
     pub on_node: usize,
@@ -163,6 +188,7 @@ impl<'a> Place<'a> {
             space: alone,
             shared: None,
             is_mpi: false,
+            kind: "threads",
             on_node: 1,
         }
     }
@@ -180,12 +206,27 @@ pub(crate) fn on_threads<T: Send>(
             space: &Alone::new(),
             shared: None,
             is_mpi: false,
+            kind: "threads",
             on_node: threads,
         })
     })?;
     // The rank that failed has the error with its type.
     results.sort_by_key(|result| result.as_ref().is_err_and(Error::is_echo));
     results.into_iter().collect()
+}
+
+/// Does `work` as this process's rank, if `world` was made of the caller's communicator.
+pub(crate) fn on_given<T>(world: &World, work: impl FnOnce(Place) -> T) -> Option<T> {
+    let given = world.given.as_ref()?;
+    Some(work(Place {
+        world: &*given.communicator,
+        time: &*given.communicator,
+        space: &Alone::new(),
+        shared: None,
+        is_mpi: true,
+        kind: given.kind,
+        on_node: given.on_node,
+    }))
 }
 
 /// Does `work` as this process's rank of `world`, split into time × space.
@@ -204,6 +245,7 @@ pub(crate) fn on_mpi<T>(
         space,
         shared: (space.size() > 1).then(shared),
         is_mpi: true,
+        kind: "mpi",
         on_node,
     });
     split.close()?;

@@ -53,6 +53,9 @@ use probe::Clock;
 pub use process::fingerprint;
 pub use report::{Finding, Outcome, Report, Test};
 
+/// The most instances that [`check`] makes of a level.
+pub const INSTANCES: usize = 4;
+
 /// Tests the integrators that `create` makes for the levels of `hierarchy`, each with its own step
 /// sizes. Level ℓ splits a step into `substeps[ℓ]`, or not at all if that is absent.
 ///
@@ -95,7 +98,7 @@ fn test_level<'a, I: Integrator, E: Display>(
     report.add(at, Test::Reordered, purity::reordered(&mut level, create))?;
     report.add(at, Test::Finite, march::finite(&mut level))?;
     report.add(at, Test::ManySteps, many::agree(&mut level))?;
-    report.add(at, Test::Threads, purity::threads(&level, create))?;
+    report.add(at, Test::Threads, purity::threads(&mut level, create))?;
     report.add(at, Test::Norm, space::norm(&mut level))?;
     Some(level)
 }

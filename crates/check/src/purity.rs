@@ -145,7 +145,7 @@ pub fn reordered<I: Integrator, E: Display>(
 }
 
 pub fn threads<I: Integrator, E: Display>(
-    level: &Level<I>,
+    level: &mut Level<I>,
     create: &(impl Fn() -> Result<I, E> + Sync),
 ) -> Verdict {
     if level.instance.thread_safety() != ThreadSafety::Safe {
@@ -153,20 +153,20 @@ pub fn threads<I: Integrator, E: Display>(
     }
     // The threads step from different states, or shared memory would hold the same values.
     let (first, barrier) = (level.first, Barrier::new(2));
-    let second = probe::step(&mut another(create)?, first, &level.next)?;
+    let second = probe::step(&mut level.instance, first, &level.next)?;
     // It starts with the later thread, however long the system keeps that one waiting.
     let (arrived, clock) = (AtomicUsize::new(0), OnceLock::new());
-    let race = |from: &[f64], alone: &Answer| -> Result<(), Fault> {
-        let made = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| another(create)));
+    let arrive = || {
         barrier.wait();
         if arrived.fetch_add(1, Ordering::Relaxed) == 1 {
             clock.get_or_init(Instant::now);
         }
-        let mut it = made.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+    };
+    let race = |it: &mut I, from: &[f64], alone: &Answer| -> Result<(), Fault> {
         loop {
             same(
                 alone,
-                &probe::step(&mut it, first, from)?,
+                &probe::step(it, first, from)?,
                 "a step gives another result while a second thread steps",
                 "Move work arrays and files from global, static or `save` variables into the \
                  instance, or do not declare the plugin thread-safe and run it under mpirun.",
@@ -178,8 +178,14 @@ pub fn threads<I: Integrator, E: Display>(
     };
     let (initial, next, answer) = (&level.initial, &level.next, &level.answer);
     std::thread::scope(|scope| {
-        let other = scope.spawn(|| race(next, &second));
-        let mine = race(initial, answer);
+        let other = scope.spawn(|| {
+            let made = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| another(create)));
+            arrive();
+            let mut it = made.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+            race(&mut it, next, &second)
+        });
+        arrive();
+        let mine = race(&mut level.instance, initial, answer);
         let other = other.join();
         mine.and(other.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     })?;

@@ -67,4 +67,4 @@ pub use rank::{Group, Rank};
 pub use saved::Saved;
 pub use solution::{Solution, State, Visitor};
 pub use store::{Iteration, Part, Store, StoreError, Stored};
-pub use threads::count_threads;
+pub use threads::{count_threads, wanted_threads};

@@ -29,6 +29,8 @@
 #define ATMGRIT_COST "atmgrit.cost/1"
 #define ATMGRIT_EXPORT "atmgrit.export/1"
 #define ATMGRIT_SHUT_DOWN "atmgrit.shut-down/1"
+#define ATMGRIT_LISTS "atmgrit.lists/1"
+#define ATMGRIT_SLOW_START "atmgrit.slow-start/1"
 
 // The version of the ABI. It changes only when a built plugin would stop working.
 #define ATMGRIT_ABI_VERSION 1
@@ -326,6 +328,24 @@ typedef struct atmgrit_shut_down {
   void (*shut_down)(void);
 } atmgrit_shut_down;
 
+// The problem reads values of the kind `ATMGRIT_ARRAY`. Without this ability the host refuses them.
+typedef struct atmgrit_lists {
+  // Whether its tables may hold them.
+  bool in_tables;
+} atmgrit_lists;
+
+// Instances take long to start, so the host starts them side by side, and shows the wait. This
+// promises that they may work on several threads at once, so none is made to ask.
+typedef struct atmgrit_slow_start {
+  // Begins to make an instance and returns at once. A later `create` with an equal setup, as a
+  // rule on this thread, gives the instance or its failure.
+  void (*prepare)(const struct atmgrit_setup *setup);
+  // Whether `create` has nothing to wait for that this thread has prepared for `level`.
+  bool (*is_ready)(size_t level);
+  // Ends what this thread has prepared and no `create` has taken.
+  void (*discard)(void);
+} atmgrit_slow_start;
+
 // Success.
 #define ATMGRIT_OK 0
 
@@ -379,6 +399,9 @@ typedef struct atmgrit_shut_down {
 
 // Named booleans, numbers and texts, in `items`.
 #define ATMGRIT_TABLE 7
+
+// A list in a table, with `atmgrit_lists`: booleans, numbers, texts and further lists, in `items`.
+#define ATMGRIT_ARRAY 8
 
 #ifdef __cplusplus
 extern "C" {

@@ -56,6 +56,8 @@ pub const ATMGRIT_PATH: atmgrit_kind = 5;
 pub const ATMGRIT_LIST: atmgrit_kind = 6;
 /// Named booleans, numbers and texts, in `items`.
 pub const ATMGRIT_TABLE: atmgrit_kind = 7;
+/// A list in a table, with `atmgrit_lists`: booleans, numbers, texts and further lists, in `items`.
+pub const ATMGRIT_ARRAY: atmgrit_kind = 8;
 
 /// The value of a key. Its layout is fixed, since it comes in arrays.
 #[repr(C)]

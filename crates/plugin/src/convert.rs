@@ -91,6 +91,7 @@ pub(crate) unsafe fn value(raw: &atmgrit_value) -> Option<Value> {
                     .map(|item| Some((text(item.name), value(item)?)))
                     .collect::<Option<_>>()?,
             ),
+            ATMGRIT_ARRAY => Value::Array(items().map(|item| value(item)).collect::<Option<_>>()?),
             _ => return None,
         })
     }
@@ -166,6 +167,12 @@ impl Arena {
             Value::Table(entries) => {
                 raw.kind = ATMGRIT_TABLE;
                 for (name, value) in entries {
+                    items.push(self.value(name, value)?);
+                }
+            }
+            Value::Array(values) => {
+                raw.kind = ATMGRIT_ARRAY;
+                for value in values {
                     items.push(self.value(name, value)?);
                 }
             }

@@ -5,6 +5,7 @@ mod calls;
 mod exported;
 mod forward;
 mod guard;
+mod setup;
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};

@@ -44,6 +44,9 @@ pub enum Value {
     List(Vec<String>),
     /// Of a [`Kind::Table`].
     Table(Vec<(String, Value)>),
+    /// A list in a table, for a problem with [`LISTS_IN_TABLES`](crate::Problem::LISTS_IN_TABLES):
+    /// booleans, numbers, texts and further such lists.
+    Array(Vec<Value>),
 }
 
 /// A key of the run file's `[problem]` table.

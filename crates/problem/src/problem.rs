@@ -12,6 +12,11 @@ pub trait Problem: Integrator + Sized + 'static {
     const ABOUT: &'static str;
     /// Whether it can spread a state over the ranks of [`Setup::space`].
     const RANKS_IN_SPACE: bool = false;
+    /// Whether its tables may hold lists, as [`Value::Array`](crate::Value::Array).
+    const LISTS_IN_TABLES: bool = false;
+    /// Whether its instances take long to start, and so should start side by side: see
+    /// [`Problem::prepare`]. This promises that they are thread-safe, so none is made to ask.
+    const SLOW_START: bool = false;
 
     /// Its keys.
     fn keys() -> Vec<Key> {
@@ -20,6 +25,21 @@ pub trait Problem: Integrator + Sized + 'static {
 
     /// Makes the instance for one rank and level.
     fn create(setup: &Setup) -> Result<Self, Error>;
+
+    /// With [`Problem::SLOW_START`], begins to make an instance and returns at once. A later
+    /// [`Problem::create`] with an equal setup, as a rule on this thread, gives it or its failure.
+    fn prepare(setup: &Setup) {
+        let _ = setup;
+    }
+
+    /// Whether [`Problem::create`] has nothing to wait for that this thread has prepared for `level`.
+    fn is_ready(level: usize) -> bool {
+        let _ = level;
+        true
+    }
+
+    /// Ends what this thread has prepared and no [`Problem::create`] has taken.
+    fn discard() {}
 
     /// Called once before the process ends, after the last instance is gone and before MPI is
     /// finalised, to release what the whole process shares.

@@ -120,7 +120,7 @@ fn value(field: &Field, kind: &Kind, folder: &Path) -> Result<Value, Error> {
         Kind::Table => {
             let entries = field.entries()?;
             let entries =
-                (entries.iter()).map(|(name, field)| Ok((name.to_string(), scalar(field)?)));
+                (entries.iter()).map(|(name, field)| Ok((name.to_string(), entry(field)?)));
             let mut entries: Vec<_> = entries.collect::<Result<_, Error>>()?;
             // The order of a table's entries means nothing, so it must change nothing.
             entries.sort_by(|(one, _), (other, _)| one.cmp(other));
@@ -143,7 +143,8 @@ fn texts(field: &Field) -> Result<Vec<String>, Error> {
     }
 }
 
-fn scalar(field: &Field) -> Result<Value, Error> {
+/// A value in a plugin's table.
+fn entry(field: &Field) -> Result<Value, Error> {
     match &field.node.data {
         Data::Bool(value) => Ok(Value::Bool(*value)),
         Data::Integer(value) => Ok(Value::Integer(*value)),
@@ -153,7 +154,8 @@ fn scalar(field: &Field) -> Result<Value, Error> {
             Err(field.must_be("a number such as 0.5, or a text"))
         }
         Data::Text(_) => Ok(Value::Text(field.text()?.into())),
-        _ => Err(field.must_be("true, false, a number or a text")),
+        Data::List(_) => field.list(entry).map(Value::Array),
+        _ => Err(field.must_be("true, false, a number, a text or a list")),
     }
 }
 

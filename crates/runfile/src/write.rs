@@ -153,6 +153,7 @@ pub(crate) fn value(of: &Value) -> String {
         Value::Text(text) => quoted(text),
         Value::Path(value) => path(value),
         Value::List(texts) => list(texts.iter().map(|text| quoted(text))),
+        Value::Array(values) => list(values.iter().map(value)),
         Value::Table(entries) if entries.is_empty() => "{}".into(),
         Value::Table(entries) => {
             let entry = |(name, it): &(String, Value)| format!("{} = {}", key(name), value(it));

@@ -39,12 +39,12 @@ _StepTo = Callable[[Array, float, float, float], npt.ArrayLike]
 _Observable = Callable[[Array, Array, float], float]
 _Transfer = Callable[[Array], npt.ArrayLike]
 
-_VERSION = 1
+_VERSIONS = (1, 2)
 _HEADER = struct.Struct("=3Q")
 _SETUP, _INITIAL, _STEPS, _OBSERVE, _RESTRICT, _INTERPOLATE, _FIELDS = range(1, 8)
 _MOST_FIELDS = 256
 _DONE, _STEP_FAILED, _FATAL, _INVALID, _UNSUPPORTED = range(5)
-_BOOL, _INTEGER, _FLOAT, _TEXT = range(4)
+_BOOL, _INTEGER, _FLOAT, _TEXT, _LIST = range(5)
 _NO_TRANSFER = "levels of different shapes need `restrict` and `interpolate` in `serve`"
 _TYPE_NAMES = {
     bool: "true or false",
@@ -89,6 +89,8 @@ class _Fields:
         kind = self.count()
         if kind == _TEXT:
             return self.text()
+        if kind == _LIST:
+            return [self.value() for _ in range(self.count())]
         (number,) = self.unpack("d" if kind == _FLOAT else "q")
         return bool(number) if kind == _BOOL else number
 
@@ -144,12 +146,16 @@ def _declared(
     return count, labels.tobytes() + _floats(scales if len(scales) else [0.0] * count)
 
 
+def _parameters(step: _Step) -> dict[str, inspect.Parameter]:
+    try:
+        return dict(inspect.signature(step).parameters)
+    except (TypeError, ValueError):  # Compiled functions may have no signature.
+        return {}
+
+
 def _with_stop(step: _Step) -> _StepTo:
     """Passes the end time on to a step that has a parameter named `stop`."""
-    try:
-        parameters = dict(inspect.signature(step).parameters)
-    except (TypeError, ValueError):  # Compiled functions may have no signature.
-        parameters = {}
+    parameters = _parameters(step)
     if "stop" not in parameters:
         return lambda u, t, dt, stop: step(u, t, dt)
     if list(parameters)[2:] == ["stop"]:
@@ -175,6 +181,7 @@ class _Pipes:
         self._requests = io.BufferedReader(io.FileIO(requests, "r"))
         self._replies = io.BufferedWriter(io.FileIO(replies, "w"))
         self._number = 0
+        self.version = _VERSIONS[0]
 
     def receive(self) -> tuple[int, _Fields] | None:
         header = self._requests.read(_HEADER.size)
@@ -305,7 +312,7 @@ class Host:
             count, declared = _declared(fields, scales, start.shape)
         except _Misuse as error:
             pipes.give_up(_FATAL, str(error))
-        description = _counts(_VERSION, start.ndim, *start.shape, len(observables))
+        description = _counts(pipes.version, start.ndim, *start.shape, len(observables))
         description += b"".join(map(_text, observables))
         pipes.reply(_DONE, description + (_counts(count) if count else b""))
 
@@ -343,7 +350,21 @@ def _checked(name: str, value: object, defaults: Mapping[str, object]) -> object
         known = ", ".join(defaults) or "none"
         advice = f"Did you mean `{close[0]}`?" if close else f"It has: {known}."
         raise _Misuse(f"the script has no parameter `{name}`. {advice}")
-    default = defaults[name]
+    return _like(defaults[name], name, value)
+
+
+def _like(default: object, name: str, value: object) -> object:
+    if isinstance(value, list) and isinstance(default, np.ndarray):
+        items = _like(default.tolist(), name, value)
+        try:
+            return np.array(items)
+        except ValueError:
+            raise _Misuse(f"`{name}` must have rows of equal lengths") from None
+    if isinstance(value, list) and isinstance(default, list | tuple):
+        kinds = {type(item) for item in default}
+        item = default[0] if len(kinds) == 1 else 0.0 if kinds == {int, float} else None
+        given = [_like(item, f"{name}[{i}]", each) for i, each in enumerate(value)]
+        return tuple(given) if isinstance(default, tuple) else given
     wanted = next((kind for kind in _TYPE_NAMES if isinstance(default, kind)), None)
     if wanted is None or type(value) is wanted:
         return value
@@ -406,11 +427,11 @@ def connect(
     if request is None:
         sys.exit(1)
     kind, fields = request
-    version = fields.count()
-    if (kind, version) != (_SETUP, _VERSION):
+    version = pipes.version = fields.count()
+    if kind != _SETUP or version not in _VERSIONS:
         pipes.give_up(
             _FATAL,
-            f"{__file__} speaks protocol version {_VERSION}, not {version}: "
+            f"{__file__} speaks protocol version {_VERSIONS[-1]}, not {version}: "
             "replace it by the one that `atmgrit new --lang python` writes",
         )
     level = fields.count()

@@ -42,7 +42,7 @@ impl Connection {
     ) -> Result<(Self, Description), Error> {
         let start = Instant::now();
         let mut connection = Self {
-            child: siblings::adopt(program.start()?),
+            child: Arc::new(Some(program.start()?).into()),
             name: name.into(),
             limit_per_step,
             grace: Duration::ZERO,
@@ -57,11 +57,18 @@ impl Connection {
                 pass_on(&std::mem::take(&mut held));
             }
         };
-        let description =
-            connection.exchange(setup, cancelled, &mut hold, |reply| reply.description())?;
+        let description = connection.exchange(setup, cancelled, &mut hold, |reply| {
+            reply.description(setup.version())
+        })?;
         pass_on(&held);
         connection.grace = start.elapsed().min(LONGEST_GRACE);
         Ok((connection, description))
+    }
+
+    /// Has this thread look after the program while it is idle.
+    pub(crate) fn adopted(self) -> Self {
+        siblings::adopt(&self.child);
+        self
     }
 
     pub(crate) fn is_open(&self) -> bool {

@@ -15,6 +15,8 @@
 #![forbid(unsafe_code)]
 
 mod connection;
+mod launch;
+mod prepared;
 mod process;
 mod reply;
 mod request;
@@ -28,7 +30,5 @@ pub static PLUGIN: atmgrit_plugin::Table = atmgrit_plugin::table![Process];
 /// The text of `atmgrit.py`, the module by which a Python script serves its time step.
 pub const PYTHON_HELPER: &str = include_str!("../python/atmgrit.py");
 
-/// The version of the protocol.
-const VERSION: u64 = 1;
 /// A message begins with its kind or status, its request's number, and the length of the rest.
 const HEADER_BYTES: usize = 24;

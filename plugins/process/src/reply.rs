@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use atmgrit_problem::{Error, ErrorKind};
 
-use crate::{HEADER_BYTES, VERSION};
+use crate::HEADER_BYTES;
 
 /// The most that a description or a failure may take.
 const LONGEST_TEXT: u64 = 1 << 20;
@@ -55,13 +55,19 @@ impl Reply<'_> {
         parts.try_for_each(|part| (self.receive)(bytemuck::cast_slice_mut(part)))
     }
 
-    pub(crate) fn description(mut self) -> Result<Description, Failure> {
+    /// The reply to a setup in the protocol's version `asked`.
+    pub(crate) fn description(mut self, asked: u64) -> Result<Description, Failure> {
         let length = self.header()?;
         let bytes = self.bounded(length)?;
         let mut fields = Fields(&bytes);
         let version = fields.count()?;
-        if version != VERSION {
-            return broken(format!("it speaks version {version}, not {VERSION}"));
+        if version != asked {
+            let why = if asked > 1 {
+                ", which a list among its parameters needs"
+            } else {
+                ""
+            };
+            return broken(format!("it speaks version {version}, not {asked}{why}"));
         }
         let description = Description {
             shape: fields.shape()?,

@@ -2,7 +2,7 @@
 
 use atmgrit_problem::{Error, Value};
 
-use crate::{HEADER_BYTES, VERSION};
+use crate::HEADER_BYTES;
 
 /// What the program is asked to do.
 #[derive(Clone, Copy, Debug)]
@@ -46,6 +46,16 @@ impl Request<'_> {
         }
     }
 
+    /// The lowest version of the protocol that has all that it holds. So a program of version 1 is
+    /// served as ever, and refuses a list where it would misread it.
+    pub(crate) fn version(&self) -> u64 {
+        let is_list = |(_, value): &(String, Value)| matches!(value, Value::Array(_));
+        match self {
+            Self::Setup { parameters, .. } if parameters.iter().any(is_list) => 2,
+            _ => 1,
+        }
+    }
+
     /// Replaces `bytes` by the whole message.
     pub(crate) fn encode(&self, number: u64, bytes: &mut Vec<u8>) -> Result<(), Error> {
         bytes.clear();
@@ -57,7 +67,7 @@ impl Request<'_> {
                 parameters,
                 near_equal_times,
             } => {
-                fields.counts(&[VERSION as usize, level, parameters.len()]);
+                fields.counts(&[self.version() as usize, level, parameters.len()]);
                 for (name, value) in parameters {
                     fields.text(name).value(name, value)?;
                 }
@@ -136,8 +146,15 @@ impl Fields<'_> {
             Value::Integer(value) => self.counts(&[1]).bytes(&value.to_ne_bytes()),
             Value::Float(value) => self.counts(&[2]).floats(&[*value]),
             Value::Text(value) => self.counts(&[3]).text(value),
+            Value::Array(values) => {
+                self.counts(&[4, values.len()]);
+                for value in values {
+                    self.value(name, value)?;
+                }
+                self
+            }
             _ => {
-                let message = format!("`{name}` must be true or false, a number or a text");
+                let message = format!("`{name}` must be true or false, a number, a text or a list");
                 return Err(Error::invalid("parameters", message));
             }
         })
@@ -150,7 +167,7 @@ mod tests {
 
     /// Programs in the field rely on these bytes.
     #[test]
-    fn version_1_has_the_documented_layout() {
+    fn both_versions_have_the_documented_layout() {
         let encode = |request: Request| {
             let mut bytes = Vec::new();
             request.encode(7, &mut bytes).unwrap();
@@ -172,5 +189,11 @@ mod tests {
         };
         let name = u64::from_ne_bytes(*b"velocity");
         assert_eq!(encode(setup), [1, 7, 56, 1, 2, 1, 8, name, 2, half]);
+        let setup = Request::Setup {
+            level: 2,
+            parameters: &[("velocity".into(), Value::Array(vec![Value::Float(0.5)]))],
+            near_equal_times: None,
+        };
+        assert_eq!(encode(setup), [1, 7, 72, 2, 2, 1, 8, name, 4, 1, 2, half]);
     }
 }

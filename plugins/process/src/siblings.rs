@@ -18,14 +18,12 @@ thread_local! {
     static LAST_LOOK: Cell<Instant> = Cell::new(Instant::now());
 }
 
-/// Has this thread look after `child` for as long as the result lives.
-pub(crate) fn adopt(child: Child) -> Arc<Slot> {
-    let slot = Arc::new(Mutex::new(Some(child)));
+/// Has this thread look after the program for as long as its slot lives.
+pub(crate) fn adopt(slot: &Arc<Slot>) {
     SIBLINGS.with_borrow_mut(|siblings| {
         siblings.retain(|sibling| sibling.strong_count() > 0);
-        siblings.push(Arc::downgrade(&slot));
+        siblings.push(Arc::downgrade(slot));
     });
-    slot
 }
 
 /// Fails if an idle program has ended. It looks only now and then, so it is cheap to ask often.

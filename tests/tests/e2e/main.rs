@@ -16,6 +16,7 @@ mod reference;
 mod released;
 mod report;
 mod resume;
+mod slow_start;
 mod stopping;
 mod templates;
 mod trace;

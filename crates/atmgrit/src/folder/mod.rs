@@ -3,6 +3,7 @@
 mod alike;
 mod earlier;
 mod limits;
+mod memory;
 mod resume;
 mod source;
 mod states;
@@ -12,7 +13,6 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use atmgrit_checkpoint::{Checkpoint, Checkpoints, Writer};
-use atmgrit_comm::barrier;
 use atmgrit_cycles::{self as cycles, Hooks, Outcome, Rank, Stopped};
 use atmgrit_grid::{Hierarchy, Partition};
 use atmgrit_problem::Integrator;
@@ -79,6 +79,25 @@ impl<'a> Files<'a> {
             start.guess = earlier.guess()?.or(start.guess.take());
         }
         Ok(saving)
+    }
+
+    /// Where the results of a run without an output folder go, if it is to be recorded.
+    pub fn recording<'w>(
+        &self,
+        worker: &Worker<'w, impl Integrator>,
+    ) -> Result<Option<memory::Recording<'w>>, Error> {
+        let (place, solver) = (worker.place, worker.solver);
+        let Some(collector) = &solver.collector else {
+            return Ok(None);
+        };
+        Ok(Some(memory::Recording {
+            place,
+            solver,
+            collector,
+            collect: Collect::new(place, solver),
+            run: (self.source.run).with_solver(worker.hierarchy.clone(), worker.method.clone())?,
+            shape: worker.integrators[0].shape(),
+        }))
     }
 
     /// Refuses a run that could not be saved, and finds the checkpoint to resume.
@@ -161,18 +180,7 @@ impl Destination for Saving<'_> {
             let active = Partition::new(run.hierarchy(), place.time.size()).active();
             self.store = Some(checkpoints.writer(run.checkpoint_seconds(), active));
         }
-        // Each process has a clock to start. Threads must not begin before theirs has started.
-        if place.is_mpi {
-            barrier(place.world)?;
-        }
-        if let Some(collector) = &self.output.collector
-            && (place.is_mpi || place.world.rank() == 0)
-        {
-            collector.start(place.time.size());
-        }
-        if !place.is_mpi {
-            barrier(place.world)?;
-        }
+        memory::start_clock(place, self.output.collector.as_ref())?;
         self.started = Instant::now();
         let mut hooks = Hooks::default();
         hooks.store = self.store.as_mut().map(|store| store as _);
@@ -212,7 +220,7 @@ impl Destination for Saving<'_> {
 
     fn finish(self, outcome: Outcome) -> Result<Solution, Error> {
         let (place, output, folder) = (self.place, self.output, self.folder);
-        let timings = summary::gather_timings(place, output)?;
+        let timings = summary::gather_timings(place, output.collector.as_ref())?;
         let record = timings.map(|timings| {
             let table = timings.table();
             summary::write_records(output, &self.source, &timings, folder)?;
@@ -231,6 +239,8 @@ impl Destination for Saving<'_> {
                 summary,
                 table,
                 is_published,
+                run: self.source.run.clone(),
+                timeline: timings.timeline(),
             })
         });
         Ok(Solution {

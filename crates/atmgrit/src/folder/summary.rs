@@ -4,7 +4,7 @@ use atmgrit_comm::gather_bytes;
 use atmgrit_cycles::{Outcome, Stop, Stopped};
 use atmgrit_results::{Folder, Level, Summary};
 use atmgrit_runfile::Run;
-use atmgrit_timing::{Recording, Table, Timings};
+use atmgrit_timing::{Collector, Recording, Table, Timings};
 
 use super::source::Source;
 use crate::error::{Error, agree};
@@ -43,7 +43,7 @@ pub(super) fn summarise(place: Place, run: &Run, outcome: &Outcome, table: &Tabl
         .unzip();
     summary.resumed_from = outcome.resumed_from;
     (summary.ranks, summary.space_ranks) = (place.world.size(), place.space.size());
-    summary.communicator = if place.is_mpi { "mpi" } else { "threads" }.into();
+    summary.communicator = place.kind.into();
     summary.seconds.setup = outcome.setup_seconds;
     summary.seconds.solve = outcome.total_seconds - outcome.setup_seconds;
     summary.seconds.total = summary.seconds.setup + summary.seconds.solve;
@@ -80,9 +80,12 @@ pub(super) fn summarise(place: Place, run: &Run, outcome: &Outcome, table: &Tabl
 }
 
 /// Every time rank's timings, on the first rank.
-pub(super) fn gather_timings(place: Place, output: &Output) -> Result<Option<Timings>, Error> {
+pub(super) fn gather_timings(
+    place: Place,
+    collector: Option<&Collector>,
+) -> Result<Option<Timings>, Error> {
     let is_first = place.world.rank() == 0;
-    let collector = (output.collector.as_ref()).filter(|_| place.is_mpi || is_first);
+    let collector = collector.filter(|_| place.is_mpi || is_first);
     let mut recordings = collector.map(|it| it.take()).unwrap_or_default();
     if place.is_mpi {
         // The ranks of a group in space all do the same.

@@ -2,7 +2,7 @@
 
 use std::ffi::{CStr, c_char, c_void};
 
-use super::{atmgrit_host, atmgrit_status, atmgrit_value};
+use super::{atmgrit_host, atmgrit_setup, atmgrit_status, atmgrit_value};
 
 /// Names `atmgrit_keys`.
 pub const ATMGRIT_KEYS: &CStr = c"atmgrit.keys/1";
@@ -28,6 +28,10 @@ pub const ATMGRIT_COST: &CStr = c"atmgrit.cost/1";
 pub const ATMGRIT_EXPORT: &CStr = c"atmgrit.export/1";
 /// Names `atmgrit_shut_down`.
 pub const ATMGRIT_SHUT_DOWN: &CStr = c"atmgrit.shut-down/1";
+/// Names `atmgrit_lists`.
+pub const ATMGRIT_LISTS: &CStr = c"atmgrit.lists/1";
+/// Names `atmgrit_slow_start`.
+pub const ATMGRIT_SLOW_START: &CStr = c"atmgrit.slow-start/1";
 
 /// A key of the run file's `[problem]` table.
 #[repr(C)]
@@ -245,4 +249,26 @@ pub struct atmgrit_export {
 pub struct atmgrit_shut_down {
     /// Called after the last instance is destroyed and before MPI is finalised.
     pub shut_down: Option<unsafe extern "C" fn()>,
+}
+
+/// The problem reads values of the kind `ATMGRIT_ARRAY`. Without this ability the host refuses them.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_lists {
+    /// Whether its tables may hold them.
+    pub in_tables: bool,
+}
+
+/// Instances take long to start, so the host starts them side by side, and shows the wait. This
+/// promises that they may work on several threads at once, so none is made to ask.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_slow_start {
+    /// Begins to make an instance and returns at once. A later `create` with an equal setup, as a
+    /// rule on this thread, gives the instance or its failure.
+    pub prepare: Option<unsafe extern "C" fn(setup: *const atmgrit_setup)>,
+    /// Whether `create` has nothing to wait for that this thread has prepared for `level`.
+    pub is_ready: Option<unsafe extern "C" fn(level: usize) -> bool>,
+    /// Ends what this thread has prepared and no `create` has taken.
+    pub discard: Option<unsafe extern "C" fn()>,
 }

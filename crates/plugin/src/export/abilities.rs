@@ -9,6 +9,7 @@ use std::slice::{from_raw_parts, from_raw_parts_mut};
 
 use super::exported::{Exported, wanted};
 use super::guard::{catch, fail, guard, logging};
+use super::setup::read_setup;
 use crate::abi::*;
 use crate::convert::{self, Arena, array};
 use crate::{Error, Fields, Key, Kind, Problem, Steps, Value};
@@ -37,6 +38,20 @@ pub(super) unsafe extern "C" fn ability<P: Problem>(name: *const c_char) -> *con
     offer!(ATMGRIT_SHUT_DOWN, atmgrit_shut_down { shut_down });
     if P::RANKS_IN_SPACE {
         offer!(ATMGRIT_SPACE, atmgrit_space { layout });
+    }
+    if P::SLOW_START {
+        offer!(
+            ATMGRIT_SLOW_START,
+            atmgrit_slow_start {
+                prepare,
+                is_ready,
+                discard
+            }
+        );
+    }
+    if P::LISTS_IN_TABLES && name == ATMGRIT_LISTS {
+        let ability: &'static _ = &atmgrit_lists { in_tables: true };
+        return from_ref(ability).cast();
     }
     null()
 }
@@ -258,4 +273,17 @@ unsafe extern "C" fn write<P: Problem>(
 
 unsafe extern "C" fn shut_down<P: Problem>() {
     logging(P::shut_down);
+}
+
+unsafe extern "C" fn prepare<P: Problem>(setup: *const atmgrit_setup) {
+    // SAFETY: see the module. A setup that cannot be read is refused by `create`.
+    logging(|| unsafe { read_setup(setup) }.map(|setup| P::prepare(&setup)));
+}
+
+unsafe extern "C" fn is_ready<P: Problem>(level: usize) -> bool {
+    logging(|| P::is_ready(level)).unwrap_or(true)
+}
+
+unsafe extern "C" fn discard<P: Problem>() {
+    logging(P::discard);
 }

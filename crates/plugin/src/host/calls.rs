@@ -29,6 +29,8 @@ pub(super) struct Calls {
     pub cost: atmgrit_cost,
     pub export: atmgrit_export,
     pub shut_down: atmgrit_shut_down,
+    pub lists: atmgrit_lists,
+    pub slow_start: atmgrit_slow_start,
 }
 
 /// # Safety
@@ -62,6 +64,8 @@ impl Calls {
                 cost: ability(raw, ATMGRIT_COST).unwrap_or_default(),
                 export: ability(raw, ATMGRIT_EXPORT).unwrap_or_default(),
                 shut_down: ability(raw, ATMGRIT_SHUT_DOWN).unwrap_or_default(),
+                lists: ability(raw, ATMGRIT_LISTS).unwrap_or_default(),
+                slow_start: ability(raw, ATMGRIT_SLOW_START).unwrap_or_default(),
             })
         }
     }

@@ -55,6 +55,7 @@ unsafe fn read_key(raw: &atmgrit_key) -> Result<Key, String> {
         Value::Text(_) => return Err(format!("has a key `{name}` whose default is no choice")),
         Value::Path(_) => Kind::Path,
         Value::List(_) => Kind::List,
+        Value::Array(_) => return Err(no_kind()),
         _ => Kind::Table,
     };
     let mut key = Key::new(&name, kind, &about);
@@ -144,8 +145,63 @@ impl Factory {
     /// Ask the first instance for its [`thread_safety`](crate::Integrator::thread_safety) before
     /// making any on another thread.
     pub fn create(&self, setup: &Setup) -> Result<Instance, Error> {
+        let mut pointer = std::ptr::null_mut();
+        self.lend(setup, |raw| match self.0.calls.create {
+            // SAFETY: all that the setup points to outlives the call.
+            Some(create) => outcome(unsafe { create(raw, &mut pointer) }),
+            None => Ok(()),
+        })??;
+        let owned = Owned::new(pointer, &self.0.calls, &self.0.instances);
+        Instance::new(owned, self.0.calls, setup)
+    }
+
+    /// Whether its instances take long to start, and should be [prepared](Self::prepare). They are
+    /// then thread-safe.
+    pub fn starts_slowly(&self) -> bool {
+        self.0.calls.slow_start.prepare.is_some()
+    }
+
+    /// Lets the problem begin an instance that [`Factory::create`] will be asked for, which also
+    /// tells any failure. [Discard](Self::discard) those that are not asked for after all.
+    pub fn prepare(&self, setup: &Setup) {
+        if let Some(prepare) = self.0.calls.slow_start.prepare {
+            // SAFETY: all that the setup points to outlives the call.
+            let _ = self.lend(setup, |raw| unsafe { prepare(raw) });
+        }
+    }
+
+    /// Whether [`Factory::create`] need not wait for what this thread has prepared for `level`.
+    pub fn is_ready(&self, level: usize) -> bool {
+        // SAFETY: the function has no conditions.
+        (self.0.calls.slow_start.is_ready).is_none_or(|is_ready| unsafe { is_ready(level) })
+    }
+
+    /// Ends what this thread has prepared and not created.
+    pub fn discard(&self) {
+        if let Some(discard) = self.0.calls.slow_start.discard {
+            // SAFETY: the function has no conditions.
+            unsafe { discard() };
+        }
+    }
+
+    /// Gives `call` the setup in its C form, unless it asks for what the problem cannot do.
+    fn lend<T>(
+        &self,
+        setup: &Setup,
+        call: impl FnOnce(*const atmgrit_setup) -> T,
+    ) -> Result<T, Error> {
+        let name = self.name();
+        for (key, value) in setup.values.iter() {
+            if let (Value::Table(entries), false) = (value, self.0.calls.lists.in_tables)
+                && let Some((entry, _)) = entries.iter().find(|it| matches!(it.1, Value::Array(_)))
+            {
+                let cause = format!(
+                    "`{entry}` must be true, false, a number or a text: {name} takes no list here"
+                );
+                return Err(Error::invalid(key, cause));
+            }
+        }
         if setup.space.is_some_and(|space| space.ranks > 1) && !self.ranks_in_space() {
-            let name = self.name();
             return Err(Error::new(
                 ErrorKind::Invalid,
                 format!("{name} cannot spread a state over ranks in space: use ranks in time only"),
@@ -183,14 +239,8 @@ impl Factory {
                 Err(refusal) => arena.text(Times::KEY, refusal.message())?,
             },
         };
-        let mut pointer = std::ptr::null_mut();
         self.0.used.store(true, SeqCst);
-        if let Some(create) = self.0.calls.create {
-            // SAFETY: all that the setup points to outlives the call.
-            outcome(unsafe { create((&raw const grown).cast(), &mut pointer) })?;
-        }
-        let owned = Owned::new(pointer, &self.0.calls, &self.0.instances);
-        Instance::new(owned, self.0.calls, setup)
+        Ok(call((&raw const grown).cast()))
     }
 
     /// Lets the problem release what its instances shared. Call it before MPI is finalised. It

@@ -25,7 +25,7 @@ fn describe(description: &Description) -> Vec<u8> {
         observables,
         fields,
     } = description;
-    let mut counts = vec![VERSION, shape.len() as u64];
+    let mut counts = vec![1, shape.len() as u64];
     counts.extend(shape.iter().map(|&length| length as u64));
     counts.push(observables.len() as u64);
     let mut body = words(&counts);
@@ -50,7 +50,7 @@ fn read<T>(mut bytes: &[u8], how: impl FnOnce(Reply) -> Result<T, Failure>) -> R
 }
 
 fn description(bytes: &[u8]) -> Result<Description, Failure> {
-    read(bytes, |reply| reply.description())
+    read(bytes, |reply| reply.description(1))
 }
 
 fn descriptions() -> impl Strategy<Value = Description> {
