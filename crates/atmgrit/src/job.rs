@@ -118,7 +118,8 @@ impl Job {
                 on_each_level(first, &mut maker.each_level()?)
             }
         };
-        let (hierarchy, substeps) = (self.run.hierarchy(), &self.run.method().substeps);
+        let hierarchy = self.run.hierarchy();
+        let substeps = &self.run.method().without_acceleration().substeps;
         atmgrit_check::check(hierarchy, substeps, |level| {
             let inner = Box::new(maker.create(level, None)?);
             let first = firsts.get(level).cloned();
@@ -128,7 +129,8 @@ impl Job {
 
     /// A checksum of the plugin's first steps, to compare with that from another process.
     pub fn fingerprint(&self) -> u64 {
-        let (hierarchy, substeps) = (self.run.hierarchy(), &self.run.method().substeps);
+        let hierarchy = self.run.hierarchy();
+        let substeps = &self.run.method().without_acceleration().substeps;
         let maker = self.maker(1);
         atmgrit_check::fingerprint(hierarchy, substeps, |level| maker.create(level, None))
     }

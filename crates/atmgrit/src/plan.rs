@@ -144,7 +144,7 @@ fn step_seconds(summary: &Summary) -> Vec<f64> {
     let made = 1.0 + summary.dropped_steps as f64 / needed;
     let seconds = summary.levels.iter().map(|level| {
         let working = (level.seconds.iter()).filter(|(phase, _)| {
-            !["wait", "checkpoint", "estimate", "purity"].contains(&phase.as_str())
+            !["wait", "checkpoint", "estimate", "purity", "order"].contains(&phase.as_str())
         });
         working.map(|(_, mean)| mean).sum::<f64>() * time_ranks / (level.steps as f64 * made)
     });

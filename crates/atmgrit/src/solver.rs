@@ -111,6 +111,23 @@ impl<'a> Solver<'a> {
         self.method(|method| method.cf_sweeps = PerLevel::All(sweeps))
     }
 
+    /// Makes a step of a coarse `level` the weighted sum of a march for each of the `counts`, such
+    /// as `[1, 2, 3]`. The order of the integrator's method is measured.
+    pub fn extrapolate(self, level: usize, counts: impl Into<Vec<usize>>) -> Self {
+        self.method(|method| {
+            // Any level beyond the coarsest is refused, so a higher number need take no room.
+            let level = level.min(atmgrit_grid::MAX_LEVELS);
+            let levels = method.extrapolate.len().max(level + 1);
+            method.extrapolate.resize(levels, Vec::new());
+            method.extrapolate[level] = counts.into();
+        })
+    }
+
+    /// Lets each interval of the coarsest grid learn from so many earlier iterations; 4 is usual.
+    pub fn secants(self, secants: usize) -> Self {
+        self.method(|method| method.secants = secants)
+    }
+
     /// The bound on the stopping measure; 1e-7 by default.
     pub fn tolerance(self, tolerance: f64) -> Self {
         self.method(|method| method.tolerance = tolerance)

@@ -24,7 +24,14 @@ pub struct Written {
     pub generation: Generation,
     pub file: File,
     pub path: PathBuf,
+    pub contents: Contents,
+}
+
+/// What a manifest says of the solve, beside its parts.
+#[derive(Debug, Default)]
+pub struct Contents {
     pub history: Vec<Record>,
+    pub secant_sets: usize,
 }
 
 type Outcome = (Option<Committer>, Result<(), Error>);
@@ -112,8 +119,8 @@ fn work(parts: &Receiver<Written>, committer: &mut Option<Committer>) -> Result<
             Ok(mut part) => {
                 settle(&part.file, &part.path).map_err(Error::writing(&part.path))?;
                 if let Some(committer) = committer {
-                    let history = std::mem::take(&mut part.history);
-                    committer.waiting.push_back((part.generation, history));
+                    let contents = std::mem::take(&mut part.contents);
+                    committer.waiting.push_back((part.generation, contents));
                 }
                 since = Instant::now();
             }
@@ -143,7 +150,7 @@ pub struct Committer {
     manifest: Manifest,
     parts: usize,
     /// Generations for which rank 0 has its part, oldest first.
-    waiting: VecDeque<(Generation, Vec<Record>)>,
+    waiting: VecDeque<(Generation, Contents)>,
     last: Option<Generation>,
 }
 
@@ -173,10 +180,12 @@ impl Committer {
 
     /// Commits the generations numbered below `end`, of which every rank has synced its part.
     pub fn commit_below(&mut self, end: u64) -> Result<(), Error> {
-        while let Some((generation, history)) = self.waiting.front().filter(|(g, _)| g.number < end)
+        while let Some((generation, contents)) =
+            self.waiting.front().filter(|(g, _)| g.number < end)
         {
             let generation = *generation;
-            self.manifest.history.clone_from(history);
+            self.manifest.history.clone_from(&contents.history);
+            self.manifest.secant_sets = contents.secant_sets;
             let path = generation.manifest(&self.folder);
             self.commit(generation).map_err(Error::writing(&path))?;
             self.waiting.pop_front();
@@ -186,7 +195,8 @@ impl Committer {
     }
 
     fn commit(&mut self, generation: Generation) -> io::Result<()> {
-        let entry = |rank| await_entry(&generation.part(&self.folder, rank));
+        let sets = self.manifest.secant_sets;
+        let entry = |rank| await_entry(&generation.part(&self.folder, rank), sets);
         self.manifest.parts = (0..self.parts).map(entry).collect::<Result<_, _>>()?;
         let path = generation.manifest(&self.folder);
         let mut file = File::create(unfinished(&path))?;
@@ -212,10 +222,10 @@ impl Committer {
 }
 
 /// The manifest's entry for a part that is known to be complete.
-fn await_entry(path: &Path) -> io::Result<Entry> {
+fn await_entry(path: &Path, secant_sets: usize) -> io::Result<Entry> {
     let start = Instant::now();
     loop {
-        match part::entry(path) {
+        match part::entry(path, secant_sets) {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => {}
             other => return other,
         }

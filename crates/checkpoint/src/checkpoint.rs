@@ -1,5 +1,6 @@
 //! Reading one checkpoint, on any number of ranks.
 
+use std::ops::Range;
 use std::path::PathBuf;
 
 use atmgrit_cycles::{Iteration, StoreError, Stored};
@@ -24,6 +25,7 @@ pub struct Checkpoint {
 #[derive(Debug)]
 struct Group {
     entry: Entry,
+    section: usize,
     points: Vec<usize>,
     /// Only those that hold values of this rank's.
     parts: Vec<(part::Reader, Vec<Overlap>)>,
@@ -59,7 +61,7 @@ impl Checkpoint {
         for (writer, entry) in self.manifest.parts.iter().enumerate() {
             let mine = start.max(first)..end.min(first + blocks(entry));
             if !mine.is_empty() {
-                let mut part = self.open(writer)?;
+                let mut part = self.open(writer, 0)?;
                 for block in mine {
                     part.blocks.load((block - first) as u64)?;
                 }
@@ -69,9 +71,9 @@ impl Checkpoint {
         Ok(())
     }
 
-    fn open(&self, writer: usize) -> Result<part::Reader, Error> {
+    fn open(&self, writer: usize, section: usize) -> Result<part::Reader, Error> {
         let entry = &self.manifest.parts[writer];
-        part::Reader::open(&self.folder, self.generation, writer, entry)
+        part::Reader::open(&self.folder, self.generation, (writer, entry), section)
     }
 
     /// The first writer of each time rank.
@@ -79,15 +81,20 @@ impl Checkpoint {
         (0..self.manifest.parts.len()).step_by(self.manifest.space_ranks)
     }
 
-    fn open_group(&self, point: usize) -> Result<Group, Error> {
+    fn open_group(
+        &self,
+        section: usize,
+        point: usize,
+        runs: &[Range<usize>],
+    ) -> Result<Group, Error> {
         let entries = &self.manifest.parts;
         let leader = self.leaders().find(|&rank| spans(&entries[rank], point));
         let leader = leader.ok_or_else(|| no_point(point))?;
-        let points = self.open(leader)?.points()?;
+        let points = self.open(leader, section)?.points()?;
         let (mut parts, mut found) = (Vec::new(), 0);
         for writer in leader..leader + self.manifest.space_ranks {
-            let mut part = self.open(writer)?;
-            let overlaps = overlaps(&part.runs()?, &self.share.runs);
+            let mut part = self.open(writer, section)?;
+            let overlaps = overlaps(&part.runs()?, runs);
             if overlaps.is_empty() {
                 continue;
             }
@@ -97,27 +104,35 @@ impl Checkpoint {
             found += overlaps.iter().map(|overlap| overlap.length).sum::<usize>();
             parts.push((part, overlaps));
         }
-        let wanted = self.share.values();
+        let wanted: usize = runs.iter().map(Range::len).sum();
         if found != wanted {
             let cause = format!("it holds {found} of this rank's {wanted} values");
             return Err(Error::Mismatch(cause));
         }
         Ok(Group {
             entry: entries[leader],
+            section,
             points,
             parts,
         })
     }
 
-    fn read_state(&mut self, point: usize, state: &mut [f64]) -> Result<(), Error> {
-        let (asked, held) = (state.len(), self.share.values());
+    /// Reads the values `runs` of a state, or else this rank's share. They are the same throughout a section.
+    fn read_state(
+        &mut self,
+        (section, point): (usize, usize),
+        runs: Option<&[Range<usize>]>,
+        state: &mut [f64],
+    ) -> Result<(), Error> {
+        let runs = runs.unwrap_or(&self.share.runs);
+        let (asked, held) = (state.len(), runs.iter().map(Range::len).sum::<usize>());
         if asked != held {
             let cause = format!("a state of {asked} values was asked for, not of {held}");
             return Err(Error::Mismatch(cause));
         }
         let group = match &mut self.group {
-            Some(group) if spans(&group.entry, point) => group,
-            _ => self.group.insert(self.open_group(point)?),
+            Some(group) if group.section == section && spans(&group.entry, point) => group,
+            _ => self.group.insert(self.open_group(section, point, runs)?),
         };
         let index = group.points.binary_search(&point);
         let index = index.map_err(|_| no_point(point))?;
@@ -144,7 +159,7 @@ impl Stored for Checkpoint {
     fn points(&mut self) -> Result<Vec<usize>, StoreError> {
         let mut points = Vec::new();
         for leader in self.leaders() {
-            points.extend(self.open(leader)?.points()?);
+            points.extend(self.open(leader, 0)?.points()?);
         }
         Ok(points)
     }
@@ -152,10 +167,24 @@ impl Stored for Checkpoint {
     fn observables(&mut self) -> Result<Vec<f64>, StoreError> {
         let last_point = |&rank: &usize| self.manifest.parts[rank].last_point;
         let furthest = self.leaders().max_by_key(last_point).unwrap_or(0);
-        Ok(self.open(furthest)?.observables()?)
+        Ok(self.open(furthest, 0)?.observables()?)
     }
 
     fn read(&mut self, point: usize, state: &mut [f64]) -> Result<(), StoreError> {
-        Ok(self.read_state(point, state)?)
+        Ok(self.read_state((0, point), None, state)?)
+    }
+
+    fn secant_sets(&self) -> usize {
+        self.manifest.secant_sets
+    }
+
+    fn read_secants(
+        &mut self,
+        set: usize,
+        point: usize,
+        runs: &[Range<usize>],
+        state: &mut [f64],
+    ) -> Result<(), StoreError> {
+        Ok(self.read_state((1 + set, point), Some(runs), state)?)
     }
 }

@@ -25,8 +25,15 @@ pub struct Manifest {
     pub size: usize,
     pub space_ranks: usize,
     pub history: Vec<Record>,
+    /// The sections that follow the first in each part.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub secant_sets: usize,
     /// By rank.
     pub parts: Vec<Entry>,
+}
+
+fn is_zero(count: &usize) -> bool {
+    *count == 0
 }
 
 /// An iteration. Its numbers are text, since JSON has none that are not finite.
@@ -44,6 +51,8 @@ pub struct Record {
     error_estimate: Option<Text>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     small_fields_count: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    fell_back: bool,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -70,6 +79,7 @@ impl Record {
             scaled_residual: iteration.scaled_residual.map(Text),
             error_estimate: iteration.error_estimate.map(Text),
             small_fields_count: iteration.small_fields_count,
+            fell_back: iteration.fell_back,
         }
     }
 
@@ -78,6 +88,7 @@ impl Record {
         iteration.scaled_residual = self.scaled_residual.map(|text| text.0);
         iteration.error_estimate = self.error_estimate.map(|text| text.0);
         iteration.small_fields_count = self.small_fields_count;
+        iteration.fell_back = self.fell_back;
         iteration
     }
 }

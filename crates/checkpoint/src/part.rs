@@ -1,9 +1,11 @@
 //! One rank's file: 8-byte little-endian words, under the checksums of [`blocks`]. A [`Header`], the
-//! points, the runs as start and end, the observables, and the states.
+//! points, the runs as start and end, the observables, and the states. Each set of secants follows as
+//! another such section.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io;
 use std::ops::Range;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use atmgrit_cycles::Part;
@@ -22,7 +24,7 @@ struct Header {
     identity: [u64; 5],
     first_point: u64,
     last_point: u64,
-    /// The lengths of the sections; `values` is that of one state.
+    /// The lengths of what follows; `values` is that of one state.
     points: u64,
     runs: u64,
     observables: u64,
@@ -51,7 +53,7 @@ impl Header {
 
     /// The first words of the runs, the observables and the states, and the number of all words. They
     /// saturate, and so fit no file, if the header is absurd.
-    fn sections(&self) -> [u64; 4] {
+    fn offsets(&self) -> [u64; 4] {
         let states = self.points.saturating_mul(self.values);
         let runs = self.runs.saturating_mul(2);
         let mut end = WORDS as u64;
@@ -61,13 +63,36 @@ impl Header {
         })
     }
 
-    fn entry(&self) -> Entry {
+    fn entry(&self, bytes: u64) -> Entry {
         Entry {
-            bytes: self.sections()[3].saturating_mul(8),
+            bytes,
             first_point: self.first_point as usize,
             last_point: self.last_point as usize,
         }
     }
+}
+
+/// A section's words before its observables.
+fn head(
+    identity: [u64; 5],
+    points: &[usize],
+    runs: &[Range<usize>],
+    observables: usize,
+) -> Vec<u64> {
+    let ends = [points.first(), points.last()].map(|point| *point.unwrap_or(&0));
+    let values = runs.iter().map(Range::len).sum();
+    let lengths = [points.len(), runs.len(), observables, values];
+    let runs = runs.iter().flat_map(|run| [run.start, run.end]);
+    let numbers = ends
+        .iter()
+        .chain(&lengths)
+        .chain(points)
+        .copied()
+        .chain(runs);
+    identity
+        .into_iter()
+        .chain(numbers.map(|number| number as u64))
+        .collect()
 }
 
 pub fn write(
@@ -77,52 +102,83 @@ pub fn write(
     share: &Share,
     part: &Part,
 ) -> io::Result<()> {
-    let ends = [part.points.first(), part.points.last()].map(|point| *point.unwrap_or(&0));
-    let (points, observables) = (part.points.len(), part.observables.len());
-    let lengths = [points, share.runs.len(), observables, share.values()];
-    let runs = share.runs.iter().flat_map(|run| [run.start, run.end]);
-    let numbers = ends.iter().chain(&lengths).chain(part.points).copied();
-    let mut words = identity(generation, rank).to_vec();
-    words.extend(numbers.chain(runs).map(|number| number as u64));
-    let (observables, states) = (cast_slice(part.observables), cast_slice(part.states));
-    blocks::write(file, &[cast_slice(&words), observables, states])
+    let identity = identity(generation, rank);
+    let first = head(identity, part.points, &share.runs, part.observables.len());
+    let sets = part.secants.iter();
+    let heads: Vec<_> = sets
+        .map(|set| head(identity, set.points, set.runs, 0))
+        .collect();
+    let mut pieces: Vec<&[u8]> = vec![
+        cast_slice(&first),
+        cast_slice(part.observables),
+        cast_slice(part.states),
+    ];
+    for (head, set) in heads.iter().zip(part.secants) {
+        pieces.extend([cast_slice::<_, u8>(head), cast_slice(set.states)]);
+    }
+    blocks::write(file, &pieces)
 }
 
-/// What the manifest is to say of a part that has just been written.
-pub fn entry(path: &Path) -> io::Result<Entry> {
-    let mut words = [0; WORDS];
-    blocks::open(path)?.read_exact(cast_slice_mut(&mut words))?;
-    Ok(Header::from_words(words).entry())
+/// What the manifest is to say of a part that has just been written, with so many sets of secants.
+pub fn entry(path: &Path, secant_sets: usize) -> io::Result<Entry> {
+    let file = blocks::open(path)?;
+    let header = |offset: u64| {
+        let mut words = [0; WORDS];
+        (file.read_exact_at(cast_slice_mut(&mut words), offset)).map(|()| Header::from_words(words))
+    };
+    let mut bytes = 0u64;
+    for _ in 0..=secant_sets {
+        bytes = bytes.saturating_add(header(bytes)?.offsets()[3].saturating_mul(8));
+    }
+    Ok(header(0)?.entry(bytes))
 }
 
-/// A part that is the one that its manifest describes.
+/// A section of a part that is the one that its manifest describes.
 #[derive(Debug)]
 pub struct Reader {
     pub blocks: blocks::Reader,
     header: Header,
+    /// The words before the section.
+    start: u64,
 }
 
 impl Reader {
+    /// Section 0 has the iterate, and the others the sets of secants.
     pub fn open(
         folder: &Path,
         generation: Generation,
-        rank: usize,
-        entry: &Entry,
+        (rank, entry): (usize, &Entry),
+        section: usize,
     ) -> Result<Self, Error> {
         let mut blocks = blocks::Reader::open(&generation.part(folder, rank), entry.bytes)?;
-        let mut words = [0; WORDS];
-        blocks.read(0, cast_slice_mut(&mut words))?;
-        let header = Header::from_words(words);
-        if header.identity != identity(generation, rank) || header.entry() != *entry {
-            return Err(blocks.damaged("it belongs to another checkpoint"));
+        let (mut start, mut passed) = (0u64, 0);
+        loop {
+            let mut words = [0; WORDS];
+            blocks.read(8 * start, cast_slice_mut(&mut words))?;
+            let header = Header::from_words(words);
+            let end = start.saturating_add(header.offsets()[3]);
+            if header.identity != identity(generation, rank)
+                || end > entry.bytes / 8
+                || passed == 0 && header.entry(entry.bytes) != *entry
+            {
+                return Err(blocks.damaged("it belongs to another checkpoint"));
+            }
+            if passed == section {
+                return Ok(Self {
+                    blocks,
+                    header,
+                    start,
+                });
+            }
+            (start, passed) = (end, passed + 1);
         }
-        Ok(Self { blocks, header })
     }
 
     /// The header has been held against the file's length, which bounds `count`.
     fn words(&mut self, first: u64, count: u64) -> Result<Vec<u64>, Error> {
         let mut words = vec![0; count as usize];
-        self.blocks.read(8 * first, cast_slice_mut(&mut words))?;
+        let offset = 8 * (self.start + first);
+        self.blocks.read(offset, cast_slice_mut(&mut words))?;
         Ok(words)
     }
 
@@ -132,7 +188,7 @@ impl Reader {
     }
 
     pub fn runs(&mut self) -> Result<Vec<Range<usize>>, Error> {
-        let words = self.words(self.header.sections()[0], 2 * self.header.runs)?;
+        let words = self.words(self.header.offsets()[0], 2 * self.header.runs)?;
         let run = |ends: &[u64]| ends[0] as usize..ends[1] as usize;
         let runs: Vec<_> = words.chunks(2).map(run).collect();
         let values: u128 = runs.iter().map(|run| run.len() as u128).sum();
@@ -143,13 +199,14 @@ impl Reader {
     }
 
     pub fn observables(&mut self) -> Result<Vec<f64>, Error> {
-        let words = self.words(self.header.sections()[1], self.header.observables)?;
+        let words = self.words(self.header.offsets()[1], self.header.observables)?;
         Ok(words.into_iter().map(f64::from_bits).collect())
     }
 
-    /// Reads from the value `first` on in the part's state number `index`.
+    /// Reads from the value `first` on in the section's state number `index`.
     pub fn read(&mut self, index: usize, first: usize, into: &mut [f64]) -> Result<(), Error> {
-        let word = self.header.sections()[2] + index as u64 * self.header.values + first as u64;
-        self.blocks.read(8 * word, cast_slice_mut(into))
+        let word = self.header.offsets()[2] + index as u64 * self.header.values + first as u64;
+        self.blocks
+            .read(8 * (self.start + word), cast_slice_mut(into))
     }
 }

@@ -9,7 +9,7 @@ use std::time::Instant;
 use atmgrit_comm::{Communicator, all_reduce};
 use atmgrit_cycles::{Part, Store, StoreError};
 
-use crate::background::{Background, Committer, Written};
+use crate::background::{Background, Committer, Contents, Written};
 use crate::error::agree;
 use crate::generation::{Generation, unfinished};
 use crate::manifest::{Manifest, Record};
@@ -42,6 +42,7 @@ impl Checkpoints {
             size: self.share.size,
             space_ranks: self.share.space_ranks,
             history: Vec::new(),
+            secant_sets: 0,
             parts: Vec::new(),
         };
         let committer = || Committer::new(&self.folder, manifest, parts, self.resumed);
@@ -86,7 +87,10 @@ impl Writer {
             generation,
             file,
             path,
-            history: history.iter().map(Record::new).collect(),
+            contents: Contents {
+                history: history.iter().map(Record::new).collect(),
+                secant_sets: part.secants.len(),
+            },
         };
         self.background.hand_over(written, &mut self.committer)
     }

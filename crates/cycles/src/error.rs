@@ -78,6 +78,16 @@ impl Error {
         }
     }
 
+    /// Whether a step failed that a shorter one, or one from another state, might not.
+    pub(crate) fn is_failed_step(&self) -> bool {
+        matches!(self, Self::Step { cause, .. } if cause.kind() == ErrorKind::StepFailed)
+    }
+
+    /// Whether another iterate might have avoided it.
+    pub(crate) fn is_avoidable(&self) -> bool {
+        self.is_failed_step() || matches!(self, Self::Diverged { .. })
+    }
+
     pub(crate) fn from_panic(rank: usize, payload: &(dyn std::any::Any + Send)) -> Self {
         let text = payload
             .downcast_ref::<String>()
@@ -112,6 +122,12 @@ pub(crate) enum Halt {
     /// The solve is over, so the work is not needed.
     Ended,
     Failed(Box<Error>),
+}
+
+impl Halt {
+    pub fn is_failed_step(&self) -> bool {
+        matches!(self, Self::Failed(error) if error.is_failed_step())
+    }
 }
 
 impl<E: Into<Error>> From<E> for Halt {

@@ -34,6 +34,11 @@ impl Field {
         self.largest(x, y, |x, y| (x - y).abs())
     }
 
+    /// Sets the field's values in `x`.
+    pub fn fill(&self, x: &mut [f64], value: f64) {
+        self.runs.iter().for_each(|run| x[run.clone()].fill(value));
+    }
+
     #[inline]
     fn largest(&self, x: &[f64], y: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
         let in_run = |run: &Range<usize>| vector::largest(&x[run.clone()], &y[run.clone()], &term);
@@ -41,8 +46,9 @@ impl Field {
     }
 }
 
-/// The fields of level 0. Collective over `space`, whose ranks all get as many.
+/// The fields of `level`. Collective over `space`, whose ranks all get as many.
 pub(crate) fn fields(
+    level: usize,
     integrator: &dyn Integrator,
     space: &dyn Communicator,
 ) -> Result<Vec<Field>, Error> {
@@ -52,7 +58,7 @@ pub(crate) fn fields(
         .and_then(|fields| fault(fields, integrator.size()));
     agree(
         space,
-        fault.map_or(Ok(()), |fault| Err(Error::Unfit { level: 0, fault })),
+        fault.map_or(Ok(()), |fault| Err(Error::Unfit { level, fault })),
     )?;
     let declared = declared.unwrap_or_else(|| by_shape(integrator));
 

@@ -8,6 +8,7 @@ use crate::error::agree;
 use crate::fields::{Field, fields};
 use crate::method::refuse;
 use crate::schedule::Spaces;
+use crate::secants::Metric;
 use crate::stepper::Stepper;
 use crate::{Error, Method, Stop, Work, vector};
 
@@ -16,6 +17,8 @@ pub(crate) struct Levels<'a> {
     pub steppers: Vec<Stepper<'a>>,
     pub shapes: Vec<Vec<usize>>,
     pub initial: Vec<Vec<f64>>,
+    /// Of the coarsest level, if there are secants.
+    pub coarsest_fields: Vec<Field>,
     /// Of level 0, like the rest.
     pub fields: Vec<Field>,
     pub layout: Layout,
@@ -80,6 +83,7 @@ impl<'a> Levels<'a> {
                 .map(|integrator| integrator.shape())
                 .collect(),
             initial: Vec::new(),
+            coarsest_fields: Vec::new(),
             fields: Vec::new(),
             layout: integrators[0].layout(),
             observables: integrators[0].observables(),
@@ -103,7 +107,12 @@ impl<'a> Levels<'a> {
             levels.steppers.push(stepper);
             levels.initial.push(initial);
         }
-        levels.fields = fields(&*levels.steppers[0].integrator, space)?;
+        levels.fields = fields(0, &*levels.steppers[0].integrator, space)?;
+        if method.secants > 0 {
+            let like_it = |shape: &Vec<usize>| *shape == levels.shapes[hierarchy.coarsest()];
+            let level = levels.shapes.iter().position(like_it).unwrap_or(0);
+            levels.coarsest_fields = fields(level, &*levels.steppers[level].integrator, space)?;
+        }
         let mut row = vec![0.0; levels.observables.len()];
         levels.steppers[0].ask("the first observables", |integrator| {
             integrator.initial_observables(start, &levels.initial[0], &mut row)
@@ -179,6 +188,18 @@ impl<'a> Levels<'a> {
                 ),
             )?),
         }
+    }
+
+    pub fn metric(&self) -> Metric<'_> {
+        Metric {
+            fields: &self.coarsest_fields,
+            space: self.space,
+        }
+    }
+
+    /// This rank's part of a state of the coarsest level.
+    pub fn coarsest_layout(&self) -> Layout {
+        self.steppers[self.steppers.len() - 1].integrator.layout()
     }
 
     pub fn work(&self) -> Vec<Work> {

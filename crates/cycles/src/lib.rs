@@ -27,6 +27,7 @@
 //! ```
 #![forbid(unsafe_code)]
 
+mod acceleration;
 mod cycle;
 mod error;
 mod execute;
@@ -36,6 +37,7 @@ mod iterate;
 mod levels;
 mod memory;
 mod method;
+mod order;
 mod outcome;
 mod position;
 mod programs;
@@ -44,6 +46,7 @@ mod rank;
 mod runtime;
 mod saved;
 pub mod schedule;
+mod secants;
 mod solution;
 mod spans;
 mod states;
@@ -57,7 +60,7 @@ mod watch;
 
 pub use error::Error;
 pub use hooks::{Hooks, Observer, Trajectory};
-pub use memory::{checkpoint_states, memory};
+pub use memory::{checkpoint_secants, checkpoint_states, memory};
 pub use method::{
     Block, Cycle, Guess, MAX_SUBSTEPS, MAX_SWEEPS, Method, MethodError, Norm, PerLevel, Stop,
 };
@@ -66,5 +69,5 @@ pub use position::Position;
 pub use rank::{Group, Rank};
 pub use saved::Saved;
 pub use solution::{Solution, State, Visitor};
-pub use store::{Iteration, Part, Store, StoreError, Stored};
+pub use store::{Iteration, Part, SecantSet, Store, StoreError, Stored};
 pub use threads::{count_threads, wanted_threads};

@@ -4,6 +4,7 @@ use atmgrit_grid::Hierarchy;
 use atmgrit_problem::Integrator;
 
 use crate::schedule::{Schedule, Spaces};
+use crate::secants::NEIGHBOURS;
 use crate::{Method, Saved, stepping};
 
 /// About the most bytes that the solver allocates on `rank` of `ranks` time ranks, with checkpoints
@@ -43,9 +44,23 @@ pub fn memory(
                 * integrators[0].size() as f64
         }
         // Each C-point's residual, and its index in the result.
-        _ => 2.0 * schedule.stored(0).len() as f64,
+        _ => 2.0 * schedule.stored(0).len() as f64 + fits(schedule),
     };
     (8.0 * (states + observables + rest)) as u64
+}
+
+/// The numbers in the secants' least squares, which outweigh small states.
+fn fits(schedule: Schedule) -> f64 {
+    let secants = ((NEIGHBOURS + 1) * schedule.method.secants) as f64;
+    schedule.sampled(schedule.rank).len() as f64 * secants * (secants + 12.0)
+}
+
+/// The states of the coarsest level that secants add to a checkpoint, over all time ranks.
+pub fn checkpoint_secants(hierarchy: &Hierarchy, method: &Method) -> usize {
+    match hierarchy.coarsest() {
+        0 => 0,
+        coarsest => 2 * method.secants * hierarchy.points(coarsest),
+    }
 }
 
 /// About the most states of `size` values that a checkpoint holds, over all time ranks.

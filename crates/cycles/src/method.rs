@@ -23,6 +23,14 @@ pub struct Method {
     pub weight: PerLevel<f64>,
     /// The integrator's steps in one step, from level 0 on; 1 where the list ends.
     pub substeps: Vec<usize>,
+    /// By level, step counts such as `[1, 2, 3]`: a step of that level is the weighted sum of a
+    /// march for each. A level with no counts, as where the list ends, has plain steps.
+    pub extrapolate: Vec<Vec<usize>>,
+    /// By level, the order of the integrator's method, for those weights. The solver measures it
+    /// where it is not given.
+    pub order: Vec<Option<usize>>,
+    /// How many earlier iterations each interval of the coarsest grid learns from.
+    pub secants: usize,
     /// The first iterate.
     pub initial_guess: Guess,
     /// The seed of [`Guess::Random`].
@@ -42,6 +50,8 @@ pub struct Method {
     /// How many iterations a rank may finish without a verdict and still go on. 0 is lock-step;
     /// `None` is one less than the ranks, up to 8. It changes no bit of the result.
     pub run_ahead: Option<usize>,
+    /// Whether it stands in for a method whose extrapolation or secants went wrong.
+    pub(crate) is_fallback: bool,
 }
 
 impl Default for Method {
@@ -53,6 +63,9 @@ impl Default for Method {
             cf_sweeps: PerLevel::All(1),
             weight: PerLevel::All(1.0),
             substeps: Vec::new(),
+            extrapolate: Vec::new(),
+            order: Vec::new(),
+            secants: 0,
             initial_guess: Guess::Nested,
             seed: 0,
             stop: Stop::Residual,
@@ -62,6 +75,7 @@ impl Default for Method {
             check_purity: true,
             max_iterations: 100,
             run_ahead: None,
+            is_fallback: false,
         }
     }
 }
@@ -230,6 +244,7 @@ impl Method {
                 );
             }
         }
+        self.validate_acceleration(hierarchy)?;
         if !(self.tolerance >= 0.0 && self.tolerance.is_finite()) {
             return refuse(
                 "solver.tolerance",
@@ -269,14 +284,15 @@ impl Method {
         self.tolerance.clamp(1e-3, 0.05)
     }
 
-    /// The integrator's steps in one step of `level`.
+    /// The integrator's steps in one step of `level`, unless that is extrapolated.
     pub fn substeps(&self, level: usize) -> usize {
         self.substeps.get(level).copied().unwrap_or(1)
     }
 
     /// How `level` makes its step.
     pub fn step_rule(&self, level: usize) -> StepRule {
-        StepRule::in_parts(self.substeps(level))
+        StepRule::extrapolated(self.extrapolate(level))
+            .unwrap_or_else(|| StepRule::in_parts(self.substeps(level)))
     }
 
     /// The points in a block, on `ranks` time ranks.

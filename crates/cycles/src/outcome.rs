@@ -28,6 +28,8 @@ pub struct Work {
     pub steps: u64,
     /// The failed steps that were redone as two halves.
     pub retries: u64,
+    /// The extrapolated steps in which a march failed, and the longest was taken alone.
+    pub fallbacks: u64,
 }
 
 /// How a solve went.
@@ -48,7 +50,10 @@ pub struct Outcome {
     pub resumed_from: usize,
     /// By level, the work of all time ranks that the result needed.
     pub work: Vec<Work>,
-    /// Steps that ranks made ahead of the verdict and then dropped.
+    /// By level, the order that its extrapolation used, as given or measured.
+    pub order: Vec<Option<usize>>,
+    /// Steps that ranks made ahead of the verdict and then dropped, and those before a
+    /// [fallback](Iteration::fell_back).
     pub dropped_steps: u64,
     /// The seconds until the last rank had its initial guess.
     pub setup_seconds: f64,

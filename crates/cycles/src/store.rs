@@ -1,5 +1,7 @@
 //! What the solver needs of checkpoints. It knows no files.
 
+use std::ops::Range;
+
 /// The failure of a [`Store`] or [`Stored`], with a message for the user.
 pub type StoreError = Box<dyn std::error::Error + Send + Sync>;
 
@@ -20,6 +22,9 @@ pub struct Iteration {
     /// Whether fields that are tiny beside the others are known to be more than rounding noise.
     /// A [`Store`] keeps it with the rest, so that a resumed solve decides alike.
     pub small_fields_count: bool,
+    /// Whether the solve has begun again without extrapolation and secants, which went wrong. Its
+    /// iterations then count from 1 again. A [`Store`] keeps this too.
+    pub fell_back: bool,
 }
 
 impl Iteration {
@@ -32,10 +37,11 @@ impl Iteration {
             scaled_residual: None,
             error_estimate: None,
             small_fields_count: false,
+            fell_back: false,
         }
     }
 
-    pub(crate) const WORDS: usize = 6;
+    pub(crate) const WORDS: usize = 7;
     const NONE: f64 = -1.0;
 
     pub(crate) fn words(&self) -> [f64; Self::WORDS] {
@@ -46,16 +52,26 @@ impl Iteration {
             self.scaled_residual.unwrap_or(Self::NONE),
             self.error_estimate.unwrap_or(Self::NONE),
             self.small_fields_count.into(),
+            self.fell_back.into(),
         ]
     }
 
     pub(crate) fn from_words(words: [f64; Self::WORDS]) -> Self {
-        let [number, measure, residual, scaled, estimate, small] = words;
+        let [
+            number,
+            measure,
+            residual,
+            scaled,
+            estimate,
+            small,
+            fell_back,
+        ] = words;
         let given = |word| (word != Self::NONE).then_some(word);
         Self {
             scaled_residual: given(scaled),
             error_estimate: given(estimate),
             small_fields_count: small != 0.0,
+            fell_back: fell_back != 0.0,
             ..Self::new(number as usize, measure, residual)
         }
     }
@@ -74,6 +90,32 @@ pub struct Part<'a> {
     /// In plain time stepping, the observables of every point from 0 to the last of `points`.
     /// Otherwise empty: the sweep that follows a resume gives them again.
     pub observables: &'a [f64],
+    /// What the secants have learned, in as many sets on every rank. A resume without them
+    /// converges too, but not to the same bits.
+    pub secants: &'a [SecantSet<'a>],
+}
+
+/// States of the coarsest level, one at each of a rank's points of that level.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct SecantSet<'a> {
+    /// Those points, as indices of level 0. They are among [`Part::points`].
+    pub points: &'a [usize],
+    /// The values of a flattened state that the rank holds.
+    pub runs: &'a [Range<usize>],
+    /// The states, one after another.
+    pub states: &'a [f64],
+}
+
+impl<'a> SecantSet<'a> {
+    /// A set for [`Part::secants`].
+    pub fn new(points: &'a [usize], runs: &'a [Range<usize>], states: &'a [f64]) -> Self {
+        Self {
+            points,
+            runs,
+            states,
+        }
+    }
 }
 
 impl<'a> Part<'a> {
@@ -89,6 +131,7 @@ impl<'a> Part<'a> {
             points,
             states,
             observables,
+            secants: &[],
         }
     }
 }
@@ -120,4 +163,21 @@ pub trait Stored {
     /// Reads this rank's part of the state at a point of level 0. A rank asks, in increasing
     /// order, for the C-points that it owns; in plain time stepping, for all of `points`.
     fn read(&mut self, point: usize, state: &mut [f64]) -> Result<(), StoreError>;
+
+    /// How many sets [`Part::secants`] had.
+    fn secant_sets(&self) -> usize {
+        0
+    }
+
+    /// Reads the values `runs` of a `set`'s state at a point, which may be another rank's.
+    fn read_secants(
+        &mut self,
+        set: usize,
+        point: usize,
+        runs: &[Range<usize>],
+        state: &mut [f64],
+    ) -> Result<(), StoreError> {
+        let _ = (runs, state);
+        Err(format!("the checkpoint has no secants {set} at point {point}").into())
+    }
 }

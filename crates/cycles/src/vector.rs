@@ -67,6 +67,28 @@ pub(crate) fn squared_distance(x: &[f64], y: &[f64]) -> f64 {
 }
 
 #[inline]
+pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
+    sum(x, y, |x, y| x * y)
+}
+
+/// `‖weights ∘ x‖²`
+#[inline]
+pub(crate) fn weighted_square(weights: &[f64], x: &[f64]) -> f64 {
+    sum(weights, x, |weight, x| (weight * x) * (weight * x))
+}
+
+/// `z · (x − y)`
+pub(crate) fn dot_difference(z: &[f64], x: &[f64], y: &[f64]) -> f64 {
+    let mut lanes = [0.0; LANES];
+    for ((z, x), y) in z.chunks(LANES).zip(x.chunks(LANES)).zip(y.chunks(LANES)) {
+        for (((lane, z), x), y) in lanes.iter_mut().zip(z).zip(x).zip(y) {
+            *lane += z * (x - y);
+        }
+    }
+    lanes.iter().sum()
+}
+
+#[inline]
 pub(crate) fn is_finite(x: &[f64]) -> bool {
     // Zero times a finite number is zero; anything else gives NaN.
     sum(x, x, |x, _| 0.0 * x) == 0.0

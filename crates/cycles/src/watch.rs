@@ -1,10 +1,11 @@
 //! How work learns that it is no longer wanted.
 
 use std::cell::RefCell;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use atmgrit_comm::{Communicator, all_reduce};
 
-use crate::error::Halt;
+use crate::error::{Halt, agree};
 use crate::{Error, Hooks};
 
 /// Tells a stepper when to give up.
@@ -66,4 +67,24 @@ impl Watch for Interrupt<'_, '_> {
             .borrow_mut()
             .tell(|observer| observer.recovered());
     }
+}
+
+/// Makes steps outside the iterations, which fail on all ranks if on one. An interrupt merely ends them.
+pub(crate) fn together(
+    time: &dyn Communicator,
+    space: &dyn Communicator,
+    hooks: &mut Hooks,
+    steps: impl FnOnce(&Interrupt) -> Result<(), Halt>,
+) -> Result<(), Error> {
+    let watch = Interrupt {
+        space,
+        hooks: hooks.into(),
+    };
+    let outcome = match catch_unwind(AssertUnwindSafe(|| steps(&watch))) {
+        Ok(Ok(()) | Err(Halt::Ended)) => Ok(()),
+        Ok(Err(Halt::Failed(error))) => Err(*error),
+        Err(panic) => Err(Error::from_panic(time.rank(), &*panic)),
+    };
+    let outcome = outcome.inspect_err(|error| watch.abandoned(error));
+    agree(time, agree(space, outcome))
 }

@@ -99,8 +99,7 @@ impl RunFile {
         let mut values = Vec::new();
         for level in solver::levels(&table("level"), &hierarchy)? {
             let level = level.unwrap_or_else(|| Field::root(&nothing));
-            let substeps = level.read("substeps", |field| field.count(1))?;
-            method.substeps.push(substeps.unwrap_or(1));
+            solver::stepping(&level, &mut method)?;
             values.push(match level.get("problem") {
                 Some(own) => problem::level_values(&own, keys, shared.clone(), &folder)?,
                 None => shared.clone(),

@@ -163,6 +163,11 @@ impl Run {
         }
     }
 
+    /// Records, by level, the `order` that a solve has used for its extrapolation.
+    pub fn resolve_order(&mut self, order: &[Option<usize>]) {
+        self.method.order = order.into();
+    }
+
     /// Checks `solver.observable` against the plugin's `observables`, and takes their spelling.
     pub fn resolve_observable(&mut self, observables: &[String]) -> Result<(), Error> {
         if let Stop::Observable(name) = &self.method.stop {

@@ -41,6 +41,9 @@ impl Run {
             all.extend(values.iter().filter(own).map(setting));
             let substeps = self.method.substeps(level).to_string();
             all.push((format!("level.{level}.substeps"), substeps));
+            if let counts @ [_, ..] = self.method.extrapolate(level) {
+                all.push((format!("level.{level}.extrapolate"), format!("{counts:?}")));
+            }
         }
         for (table, entries) in [("time", self.time_entries()), ("solver", self.deciding())] {
             let setting =
@@ -63,6 +66,10 @@ impl Run {
                     all.push((key, short(value)));
                 }
             }
+        }
+        // A resume may give the order that the first run measured.
+        for (level, order) in self.method.order.iter().enumerate() {
+            all.extend(order.map(|order| (format!("level.{level}.order"), order.to_string())));
         }
         all.push((
             "checkpoint.every_seconds".into(),

@@ -56,7 +56,7 @@ pub(crate) fn hierarchy(solver: &Field, times: TimeGrid) -> Result<Hierarchy, Er
     })
 }
 
-/// The method, but for its substeps.
+/// The method, but for how its levels step.
 pub(crate) fn method(solver: &Field) -> Result<Method, Error> {
     let mut method = Method::default();
     for name in SOLVER {
@@ -72,6 +72,7 @@ pub(crate) fn method(solver: &Field) -> Result<Method, Error> {
             "cycle" => method.cycle = field.one_of(&CYCLES)?,
             "cf_sweeps" => method.cf_sweeps = per_level(&field, |field| field.count(0))?,
             "weight" => method.weight = per_level(&field, |field| field.float())?,
+            "secants" => method.secants = field.count(0)?,
             "initial_guess" => method.initial_guess = field.one_of(&GUESSES)?,
             "seed" => method.seed = field.count(0)? as u64,
             "stop" => method.stop = stop(solver, &field)?,
@@ -89,6 +90,32 @@ pub(crate) fn method(solver: &Field) -> Result<Method, Error> {
         return Err(observable.refuse("has no effect without stop = \"observable\""));
     }
     Ok(method)
+}
+
+/// Adds the next level's way of stepping to `method`.
+pub(crate) fn stepping(level: &Field, method: &mut Method) -> Result<(), Error> {
+    let substeps = level.read("substeps", |field| field.count(1))?;
+    method.substeps.push(substeps.unwrap_or(1));
+    let Some(field) = level.get("extrapolate") else {
+        return level.get("order").map_or(Ok(()), |order| {
+            Err(order.refuse("has no effect without extrapolate"))
+        });
+    };
+    if field.is("none") {
+        return Ok(());
+    }
+    let counts = field.list(|count| count.count(1))?;
+    if counts.is_empty() {
+        return Err(field.refuse("needs two or more counts, such as [1, 2, 3], or \"none\""));
+    }
+    let order = level.read("order", |field| count_or(field, "auto", 1))?;
+    method
+        .extrapolate
+        .resize(method.substeps.len() - 1, Vec::new());
+    method.order.resize(method.substeps.len() - 1, None);
+    method.extrapolate.push(counts);
+    method.order.push(order.flatten());
+    Ok(())
 }
 
 /// A count, or `None` for `word`.

@@ -24,6 +24,7 @@ pub(crate) const SOLVER: &[&str] = &[
     "cycle",
     "cf_sweeps",
     "weight",
+    "secants",
     "initial_guess",
     "guess_from",
     "seed",
@@ -36,7 +37,7 @@ pub(crate) const SOLVER: &[&str] = &[
     "max_iterations",
     "run_ahead",
 ];
-pub(crate) const LEVEL: &[&str] = &["substeps", "problem"];
+pub(crate) const LEVEL: &[&str] = &["substeps", "extrapolate", "order", "problem"];
 pub(crate) const OUTPUT: &[&str] = &["states", "vtk", "fields"];
 pub(crate) const CHECKPOINT: &[&str] = &["every_seconds"];
 

@@ -29,11 +29,7 @@ impl Run {
             ("solver".into(), self.solver_entries()),
         ];
         for (level, values) in self.values.iter().enumerate() {
-            let substeps = self.method.substeps(level);
-            if level > 0 || substeps != 1 {
-                let entries = vec![entry("substeps", substeps)];
-                tables.push((format!("level.{level}"), entries));
-            }
+            tables.push((format!("level.{level}"), self.stepping_entries(level)));
             let own = entries(values, |name, value| self.shared.get(name) != Some(value));
             tables.push((format!("level.{level}.problem"), own));
         }
@@ -49,6 +45,18 @@ impl Run {
         }
         text.pop();
         text
+    }
+
+    fn stepping_entries(&self, level: usize) -> Entries {
+        match (self.method.extrapolate(level), self.method.substeps(level)) {
+            ([], 1) if level == 0 => Vec::new(),
+            ([], substeps) => vec![entry("substeps", substeps)],
+            (counts, _) => {
+                let counts = entry("extrapolate", list(counts.iter().map(usize::to_string)));
+                let order = self.method.order(level).map(|order| entry("order", order));
+                [counts].into_iter().chain(order).collect()
+            }
+        }
     }
 
     fn problem_entries(&self) -> Entries {
@@ -101,6 +109,7 @@ impl Run {
             entry("stop", name(&STOPS, &stop)),
         ]);
         all.extend(observable);
+        all.extend((method.secants > 0).then(|| entry("secants", method.secants)));
         all.extend(self.guess_from().map(|it| entry("guess_from", path(it))));
         let run_ahead = (method.run_ahead).map_or(quoted("auto"), |count| count.to_string());
         all.extend([

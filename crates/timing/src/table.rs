@@ -8,13 +8,15 @@ use serde::{Deserialize, Serialize};
 use crate::{Recording, WAIT};
 
 /// The order of a cycle. Other phases follow, by name.
-const ORDER: [&str; 11] = [
+const ORDER: [&str; 13] = [
     "purity",
+    "order",
     "guess",
     "stepping",
     "f-relax",
     "c-relax",
     "restrict",
+    "secants",
     "coarsest",
     "correct",
     "residual",

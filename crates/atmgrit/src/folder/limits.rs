@@ -63,6 +63,9 @@ pub(super) fn check(
         names => hierarchy.points(0) as f64 * (names + 1) as f64 * CSV_BYTES,
     };
     let c_points = atmgrit_cycles::checkpoint_states(hierarchy, saved, size);
+    let coarsest: usize = instances[hierarchy.coarsest()].shape().iter().product();
+    let secants = atmgrit_cycles::checkpoint_secants(hierarchy, run.method());
+    let c_points = c_points.saturating_add(secants.saturating_mul(coarsest) / size.max(1));
     // Those of plain time stepping hold the observables too, and there are up to three.
     let observables = if hierarchy.levels() == 1 {
         2.0 * observables

@@ -77,6 +77,9 @@ impl<'a> Files<'a> {
         // A checkpoint takes the place of the guess, which may be gone by now.
         if saving.as_ref().is_none_or(|it| it.stored.is_none()) {
             start.guess = earlier.guess()?.or(start.guess.take());
+        } else if worker.method.is_accelerated() {
+            // A solve that falls back begins again from its guess.
+            start.guess = earlier.guess().unwrap_or(None).or(start.guess.take());
         }
         Ok(saving)
     }
@@ -218,7 +221,8 @@ impl Destination for Saving<'_> {
         }
     }
 
-    fn finish(self, outcome: Outcome) -> Result<Solution, Error> {
+    fn finish(mut self, outcome: Outcome) -> Result<Solution, Error> {
+        self.source.run.resolve_order(&outcome.order);
         let (place, output, folder) = (self.place, self.output, self.folder);
         let timings = summary::gather_timings(place, output.collector.as_ref())?;
         let record = timings.map(|timings| {

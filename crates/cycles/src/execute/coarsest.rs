@@ -20,6 +20,8 @@ impl Executor<'_, '_> {
             let (before, state) = self.u[level].step_to(i);
             self.levels.steppers[level].step(i, before, state, control)?;
             finish(state, self.g[level].get_mut(i));
+            self.secants
+                .correct(i, before, state, self.levels.metric())?;
         }
         Ok(())
     }
@@ -49,17 +51,11 @@ impl Executor<'_, '_> {
             for i in start..kept.end {
                 if i > start {
                     self.levels.steppers[level].step(i, state, next, control)?;
-                    std::mem::swap(state, next);
                     if !guess {
-                        vector::add(
-                            state,
-                            if i < first {
-                                self.halo_g.get(i)
-                            } else {
-                                g.get(i)
-                            },
-                        );
+                        vector::add(next, if i < first { &self.halo_g } else { g }.get(i));
+                        self.secants.correct(i, state, next, self.levels.metric())?;
                     }
+                    std::mem::swap(state, next);
                 }
                 if i >= kept.start {
                     vector::copy(u.get_mut(i), state);

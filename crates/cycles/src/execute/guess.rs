@@ -71,6 +71,14 @@ impl Executor<'_, '_> {
                 .into()),
             }
         });
+        let outcome = outcome.and_then(|()| match &mut self.source {
+            Source::Checkpoint(stored) => {
+                let point = |j| hierarchy.fine_point(hierarchy.coarsest(), j);
+                let layout = self.levels.coarsest_layout();
+                self.secants.load(&mut **stored, point, layout.runs())
+            }
+            _ => Ok(()),
+        });
         Ok(agree(self.levels.space, outcome.map_err(Error::Hook))?)
     }
 }

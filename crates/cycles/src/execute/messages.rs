@@ -5,7 +5,7 @@ use crate::error::Halt;
 use crate::schedule::Cargo;
 
 impl Executor<'_, '_> {
-    pub(super) fn pack(&self, level: usize, cargo: &Cargo) -> Vec<f64> {
+    pub(super) fn pack(&mut self, level: usize, cargo: &Cargo) -> Vec<f64> {
         let slot = self.schedule.slot(level);
         match (cargo, self.schedule.windows) {
             (Cargo::Halo(halo), Some(windows)) => {
@@ -18,6 +18,7 @@ impl Executor<'_, '_> {
                 }
                 message
             }
+            (Cargo::Secants(points), _) => self.secants.pack(points.clone()),
             _ => self.u[slot]
                 .get(self.schedule.stored(level).end - 1)
                 .to_vec(),
@@ -42,6 +43,7 @@ impl Executor<'_, '_> {
                     .get_mut(ghost)
                     .copy_from_slice(message);
             }
+            Cargo::Secants(points) => self.secants.unpack(points.clone(), message),
             Cargo::Halo(halo) => {
                 let (g, starts) = message.split_at(halo.points.len() * size);
                 if !g.is_empty() {

@@ -16,6 +16,7 @@ use crate::error::Halt;
 use crate::levels::Levels;
 use crate::runtime::Control;
 use crate::schedule::{Action, ESTIMATE, Schedule, Task};
+use crate::secants::Secants;
 use crate::states::States;
 use crate::stop::FieldTally;
 use crate::{spans, vector};
@@ -33,6 +34,7 @@ pub(crate) struct Executor<'r, 'a> {
     /// From other ranks, `g` by point and the windows' start values by block.
     halo_g: States,
     halo_starts: States,
+    pub secants: Secants,
     /// By level, room for two states.
     scratch: Vec<[Vec<f64>; 2]>,
     /// From the last sweep, the squared norm of the residual at each of the rank's C-points.
@@ -68,6 +70,11 @@ impl<'r, 'a> Executor<'r, 'a> {
             origin: Vec::new(),
             halo_g: States::new(halo.points, coarsest_size),
             halo_starts: States::new(halo.blocks, coarsest_size),
+            secants: Secants::new(
+                schedule.method.secants,
+                schedule.sampled(schedule.rank),
+                coarsest_size,
+            ),
             scratch: sizes
                 .iter()
                 .map(|&size| [vec![0.0; size], vec![0.0; size]])
@@ -126,6 +133,9 @@ impl<'r, 'a> Executor<'r, 'a> {
             Action::March { guess: false } => self.march(level, control, |u, g| vector::add(u, g)),
             Action::Parareal(action) => self.parareal(action, control),
             Action::Windows { points, guess } => self.windows(points.clone(), *guess, control),
+            Action::Learn(points) => {
+                Ok(self.secants.learn(points.clone(), self.levels.metric())?)
+            }
             Action::Correct => self.correct(level),
             Action::Interpolate => self.interpolate(level),
             Action::Send { .. } | Action::Receive { .. } => unreachable!("a message is no work"),

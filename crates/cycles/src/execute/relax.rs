@@ -10,7 +10,7 @@ use crate::schedule::Sweep;
 use crate::vector;
 
 impl Executor<'_, '_> {
-    /// Leaves each interval's result in `g`, or has `merge` combine it with what `g` holds.
+    /// Leaves each interval's result in `g`, or has `merge` make the right-hand side of it and `g`.
     pub(super) fn sweep(
         &mut self,
         sweep: &Sweep,
@@ -60,6 +60,7 @@ impl Executor<'_, '_> {
             }
             if let Some(merge) = &merge {
                 merge(g.get_mut(j), &self.scratch[0][0]);
+                self.secants.record(j, u.get(j - 1), g.get(j));
             }
             first = last;
         }

@@ -77,6 +77,9 @@ impl Executor<'_, '_> {
                 vector::copy(u.get_mut(j), g.get(j));
             }
             vector::subtract(g.get_mut(j), stepped);
+            if level == self.schedule.hierarchy.coarsest() {
+                self.secants.record(j, u.get(j - 1), g.get(j));
+            }
         }
         Ok(())
     }

@@ -81,10 +81,9 @@ impl Iterations<'_, '_> {
 
     pub(super) fn copy_iterate(&mut self, control: &Control) {
         let overwritten = self.schedule.is_parareal() && matches!(self.held, Held::Sweep);
-        control
-            .ledger()
-            .kept
-            .copy(self.executor.c_points(), overwritten);
+        let kept = &mut control.ledger().kept;
+        kept.copy(self.executor.c_points(), overwritten);
+        self.executor.secants.restore(&kept.newest().samples);
     }
 
     /// Gives the executor back what the iterate's last sweep left. It has the iterate's C-points.

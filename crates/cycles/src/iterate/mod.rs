@@ -89,6 +89,7 @@ pub(crate) fn iterate(
         || matches!(method.stop, Stop::Jump | Stop::Observable(_));
     // A share of the whole state, since the ranks in space must decide alike.
     let size = levels.shapes[0].iter().product::<usize>() / space.size();
+    let coarsest_layout = levels.coarsest_layout();
     let mut rank = Iterations {
         schedule,
         executor: Executor::new(schedule, levels, source),
@@ -101,7 +102,7 @@ pub(crate) fn iterate(
     };
 
     let (mut ledger, mut entry) = (
-        Ledger::new(schedule, space, hooks, history),
+        Ledger::new(schedule, (space, coarsest_layout), hooks, history),
         Entry::Open(start),
     );
     // The iteration of the last pause, and when its first pause began.
@@ -245,6 +246,7 @@ impl Iterations<'_, '_> {
         let iterate = Iterate {
             number: self.number,
             swept: keeps_sweep.then(|| ledger.kept.copy_of_swept(executor.swept())),
+            samples: executor.secants.samples(),
             end: executor.end.clone(),
             observables: executor.observables.clone(),
             work: executor.levels.work(),

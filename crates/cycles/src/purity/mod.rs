@@ -6,16 +6,14 @@
 
 mod verdict;
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-
 use atmgrit_comm::{Communicator, all_reduce};
 
-use crate::error::{Halt, agree};
+use crate::error::Halt;
 use crate::levels::Levels;
 use crate::schedule::Schedule;
 use crate::solution::Share;
 use crate::states::States;
-use crate::watch::{Interrupt, Watch};
+use crate::watch::{Watch, together};
 use crate::{Error, Guess, Hooks, spans};
 use verdict::Seen;
 
@@ -137,16 +135,16 @@ impl<'r> Purity<'r> {
                 to,
             });
         }
-        self.together(levels, hooks, |test, levels, watch| {
+        together(self.time, levels.space, hooks, |watch| {
             for sample in &mut samples {
                 let again = step(levels, sample.point, &sample.from, watch)?;
-                test.compare(levels, &again, &sample.to, |seen| &mut seen.drift);
+                self.compare(levels, &again, &sample.to, |seen| &mut seen.drift);
                 sample.to = again;
             }
             // Each now follows another step than before.
             for sample in samples.iter().rev().skip(1) {
                 let again = step(levels, sample.point, &sample.from, watch)?;
-                test.compare(levels, &again, &sample.to, |seen| &mut seen.jitter);
+                self.compare(levels, &again, &sample.to, |seen| &mut seen.jitter);
             }
             Ok(())
         })?;
@@ -176,29 +174,6 @@ impl<'r> Purity<'r> {
         };
         self.fields = words.as_chunks().0.iter().map(seen).collect();
         Ok(())
-    }
-
-    /// Makes steps, which fail on all ranks if on one. An interrupt merely ends them.
-    fn together(
-        &mut self,
-        levels: &mut Levels,
-        hooks: &mut Hooks,
-        steps: impl FnOnce(&mut Self, &mut Levels, &Interrupt) -> Result<(), Halt>,
-    ) -> Result<(), Error> {
-        let space = levels.space;
-        let watch = Interrupt {
-            space,
-            hooks: hooks.into(),
-        };
-        let outcome = match catch_unwind(AssertUnwindSafe(|| steps(self, levels, &watch))) {
-            Ok(Ok(()) | Err(Halt::Ended)) => Ok(()),
-            Ok(Err(Halt::Failed(error))) => Err(*error),
-            Err(panic) => Err(Error::from_panic(self.time.rank(), &*panic)),
-        };
-        agree(
-            self.time,
-            agree(space, outcome.inspect_err(|error| watch.abandoned(error))),
-        )
     }
 }
 

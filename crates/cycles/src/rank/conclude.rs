@@ -4,6 +4,8 @@ use atmgrit_comm::{all_reduce, broadcast};
 use atmgrit_grid::Partition;
 
 use super::Rank;
+use super::acceleration::Attempt;
+use crate::schedule::Schedule;
 use crate::solution::Ending;
 use crate::stop::{self, End};
 use crate::{Error, Iteration, Outcome, Solution, Stopped, Work};
@@ -13,7 +15,8 @@ impl Rank<'_> {
     pub(super) fn conclude(
         &self,
         mut ending: Option<Ending>,
-        resumed_from: usize,
+        schedule: Schedule,
+        attempt: Attempt,
         seconds: [f64; 3],
     ) -> Result<Solution, Error> {
         let time = self.group.time;
@@ -49,21 +52,22 @@ impl Rank<'_> {
             .and_then(|ending| ending.needed.take())
             .unwrap_or_else(|| done.clone());
         let steps = |work: &[Work]| work.iter().map(|work| work.steps).sum::<u64>();
-        let dropped = ending.as_ref().map_or(0, |ending| ending.dropped);
+        let dropped = ending.as_ref().map_or(0, |ending| ending.dropped) + attempt.wasted;
         let lacking = ending.as_ref().is_some_and(|ending| ending.share.is_none());
         let counts = needed
             .iter()
-            .flat_map(|work| [work.steps, work.retries])
-            .chain([steps(&done) - steps(&needed) + dropped, lacking.into()]);
+            .flat_map(|work| [work.steps, work.retries, work.fallbacks])
+            .chain([steps(&done) - steps(&needed) + dropped, lacking.into(), 0]);
         let counts = all_reduce(time, counts.map(|count| count as f64).collect(), |a, b| {
             a + b
         })?;
-        let (work, &[[dropped, lacking]]) = counts.as_chunks().0.split_at(needed.len()) else {
-            unreachable!("one pair follows the levels' pairs");
+        let (work, &[[dropped, lacking, _]]) = counts.as_chunks().0.split_at(needed.len()) else {
+            unreachable!("one triple follows the levels' triples");
         };
         let work: Vec<Work> = work
             .iter()
-            .map(|&[steps, retries]| Work {
+            .map(|&[steps, retries, fallbacks]| Work {
+                fallbacks: fallbacks as u64,
                 steps: steps as u64,
                 retries: retries as u64,
             })
@@ -81,7 +85,8 @@ impl Rank<'_> {
             }
             _ => passed || stopped == Stopped::Stepped,
         };
-        let mut warnings = stop::warnings(self.schedule(), &history, passed);
+        let mut warnings = attempt.warnings;
+        warnings.extend(stop::warnings(schedule, &history, passed));
         let unsaved = ending.as_mut().and_then(|ending| ending.unsaved.take());
         let unsaved = self.agree(unsaved.map_or(Ok(()), Err)).err();
         let unsaved = unsaved
@@ -108,7 +113,8 @@ impl Rank<'_> {
                 .splice(..0, self.levels.initial_observables.iter().copied());
         }
         let not_finite = self.not_finite(points.start, &share.observables);
-        for warning in [retries(&work), unsaved, not_finite].into_iter().flatten() {
+        let found = [retries(&work), fallbacks(&work), unsaved, not_finite];
+        for warning in found.into_iter().flatten() {
             self.warn(&warning);
             warnings.push(warning);
         }
@@ -121,7 +127,8 @@ impl Rank<'_> {
             converged,
             stopped,
             history,
-            resumed_from,
+            resumed_from: attempt.resumed_from,
+            order: attempt.order,
             work,
             warnings,
         };
@@ -155,15 +162,27 @@ impl Rank<'_> {
     }
 }
 
-fn retries(work: &[Work]) -> Option<String> {
-    let levels = work.iter().enumerate().filter(|(_, work)| work.retries > 0);
+/// How often something happened on each level, if at all.
+fn tally(work: &[Work], count: fn(&Work) -> u64) -> Option<String> {
+    let levels = work.iter().map(count).enumerate();
     let counts: Vec<String> = levels
-        .map(|(level, work)| format!("{} on level {level}", work.retries))
+        .filter(|&(_, count)| count > 0)
+        .map(|(level, count)| format!("{count} on level {level}"))
         .collect();
-    (!counts.is_empty()).then(|| {
-        format!(
-            "failed coarse steps were redone as two halves: {}. Less coarsening, or substeps, would avoid that",
-            counts.join(", ")
-        )
-    })
+    (!counts.is_empty()).then(|| counts.join(", "))
+}
+
+fn retries(work: &[Work]) -> Option<String> {
+    let counts = tally(work, |work| work.retries)?;
+    Some(format!(
+        "failed coarse steps were redone as two halves: {counts}. Less coarsening, or substeps, would avoid that"
+    ))
+}
+
+fn fallbacks(work: &[Work]) -> Option<String> {
+    let counts = tally(work, |work| work.fallbacks)?;
+    Some(format!(
+        "extrapolated steps fell back to their longest march, since a march failed: {counts}. Higher counts in \
+         extrapolate would avoid that"
+    ))
 }

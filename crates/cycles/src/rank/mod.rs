@@ -1,5 +1,6 @@
 //! One rank of a solve, from its integrators to its part of the solution.
 
+mod acceleration;
 mod conclude;
 
 use std::time::Instant;
@@ -12,7 +13,7 @@ use crate::error::agree;
 use crate::levels::Levels;
 use crate::purity::Purity;
 use crate::schedule::{Schedule, Spaces};
-use crate::solution::Visitor;
+use crate::solution::{Ending, Visitor};
 use crate::{Error, Hooks, Method, Saved, Solution, Stopped, Work, iterate, spans, stepping};
 
 /// The two communicators of a rank.
@@ -95,68 +96,64 @@ impl<'a> Rank<'a> {
 
     /// Solves. `saved` tells plain time stepping which states are worth keeping on its way.
     pub fn solve(&mut self, saved: Saved, mut hooks: Hooks) -> Result<Solution, Error> {
-        let time = self.group.time;
-        let schedule = Schedule::new(
-            self.hierarchy,
-            self.method,
-            &self.spaces,
-            time.rank(),
-            time.size(),
-        );
-        let resumed_from = hooks
-            .resume
-            .as_ref()
-            .map_or(0, |stored| stored.history().len());
-        self.levels
-            .steppers
-            .iter_mut()
-            .for_each(|stepper| stepper.work = Work::default());
-
-        let iterates = self.hierarchy.levels() > 1;
-        let mut purity = (iterates && self.method.check_purity)
-            .then(|| Purity::new(schedule, &self.levels, time));
-
-        let (began, span) = (Instant::now(), spans::rank(time.rank()));
-        let ending = match (time.rank() < schedule.partition.active(), iterates) {
-            (true, true) => Some(iterate::iterate(
-                schedule,
-                &mut self.levels,
-                time,
-                &mut hooks,
-                purity.as_mut(),
-            )?),
-            (true, false) => Some(stepping::step_through(
-                self.hierarchy,
-                &mut self.levels,
-                saved,
-                &mut hooks,
-            )),
-            (false, _) => None,
-        };
-        drop(span);
-        if !iterates {
-            time.drain()?;
-        } else if ending.is_none() {
-            iterate::stand_by(time)?;
+        let (began, time) = (Instant::now(), self.group.time);
+        let span = spans::rank(time.rank());
+        let history = hooks.resume.as_ref().map(|stored| stored.history());
+        let mut attempt = self.first_attempt(&history.unwrap_or_default(), &mut hooks)?;
+        let spaces = self.spaces.clone();
+        loop {
+            let method = attempt.method.clone();
+            let schedule =
+                Schedule::new(self.hierarchy, &method, &spaces, time.rank(), time.size());
+            let mut purity = (self.hierarchy.levels() > 1 && method.check_purity)
+                .then(|| Purity::new(schedule, &self.levels, time));
+            let ending = self.run(schedule, saved, &mut hooks, purity.as_mut())?;
+            if self.falls_back(&mut attempt, ending.as_ref())? {
+                continue;
+            }
+            drop(span);
+            let moments = ending.as_ref().map_or([began; 3], |ending| {
+                let guessed = ending.guessed.unwrap_or(began);
+                [guessed, ending.done, ending.estimated]
+            });
+            let seconds = moments.map(|moment| (moment - began).as_secs_f64());
+            let mut solution = self.conclude(ending, schedule, attempt, seconds)?;
+            if let Some(mut purity) =
+                purity.filter(|_| solution.outcome.stopped != Stopped::Interrupted)
+            {
+                let warning = purity.after(&mut self.levels, &solution.share, &mut hooks)?;
+                warning.iter().for_each(|warning| self.warn(warning));
+                solution.outcome.warnings.extend(warning);
+            }
+            return Ok(solution);
         }
-        let moments = ending.as_ref().map_or([began; 3], |ending| {
-            [
-                ending.guessed.unwrap_or(began),
-                ending.done,
-                ending.estimated,
-            ]
-        });
-        let seconds = moments.map(|moment| (moment - began).as_secs_f64());
-        let mut solution = self.conclude(ending, resumed_from, seconds)?;
+    }
 
-        if let Some(mut purity) =
-            purity.filter(|_| solution.outcome.stopped != Stopped::Interrupted)
-        {
-            let warning = purity.after(&mut self.levels, &solution.share, &mut hooks)?;
-            warning.iter().for_each(|warning| self.warn(warning));
-            solution.outcome.warnings.extend(warning);
+    /// Iterates, or steps through the grid, until all ranks know the end. A rank without points has
+    /// no ending.
+    fn run(
+        &mut self,
+        schedule: Schedule,
+        saved: Saved,
+        hooks: &mut Hooks,
+        purity: Option<&mut Purity>,
+    ) -> Result<Option<Ending>, Error> {
+        let (time, levels) = (self.group.time, &mut self.levels);
+        for stepper in &mut levels.steppers {
+            stepper.work = Work::default();
+            stepper.is_accelerated =
+                schedule.method.is_accelerated() && self.hierarchy.levels() > 1;
         }
-        Ok(solution)
+        let is_active = time.rank() < schedule.partition.active();
+        match (self.hierarchy.levels(), is_active) {
+            (1, _) => {
+                let ending =
+                    is_active.then(|| stepping::step_through(self.hierarchy, levels, saved, hooks));
+                Ok(time.drain().map(|()| ending)?)
+            }
+            (_, true) => iterate::iterate(schedule, levels, time, hooks, purity).map(Some),
+            (_, false) => iterate::stand_by(time).map(|()| None),
+        }
     }
 
     /// Logs a warning that all ranks have, once.

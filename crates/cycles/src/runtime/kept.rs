@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::Work;
+use crate::secants::Samples;
 use crate::states::States;
 use crate::stop::Tally;
 
@@ -13,6 +14,8 @@ pub(crate) struct Iterate {
     pub c_points: States,
     /// What its last sweep left for the next cycle, if that is kept too.
     pub swept: Option<States>,
+    /// What the secants had learned by then.
+    pub samples: Samples,
     pub tally: Tally,
     /// The final state, where F-points end the grid on this rank.
     pub end: Vec<f64>,

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use atmgrit_comm::Communicator;
+use atmgrit_problem::Layout;
 
 use super::kept::Kept;
 use super::news::News;
@@ -14,6 +15,7 @@ use crate::{Error, Hooks, Iteration, Part, Stopped, spans};
 pub(crate) struct Ledger<'r, 'h> {
     schedule: Schedule<'r>,
     space: &'r dyn Communicator,
+    coarsest_layout: Layout,
     pub hooks: &'r mut Hooks<'h>,
     pub kept: Kept,
     pub history: Vec<Iteration>,
@@ -39,7 +41,7 @@ impl<'r, 'h> Ledger<'r, 'h> {
     /// `history` is that of the checkpoint that is resumed.
     pub fn new(
         schedule: Schedule<'r>,
-        space: &'r dyn Communicator,
+        (space, coarsest_layout): (&'r dyn Communicator, Layout),
         hooks: &'r mut Hooks<'h>,
         history: Vec<Iteration>,
     ) -> Self {
@@ -56,6 +58,7 @@ impl<'r, 'h> Ledger<'r, 'h> {
             advisor: Advisor::new(schedule),
             schedule,
             space,
+            coarsest_layout,
             hooks,
             history,
         }
@@ -63,7 +66,9 @@ impl<'r, 'h> Ledger<'r, 'h> {
 
     pub(super) fn fail(&mut self, error: Error) {
         if self.failure.is_none() {
-            self.hooks.tell(|observer| observer.failing(&error));
+            if !(self.schedule.method.is_accelerated() && error.is_avoidable()) {
+                self.hooks.tell(|observer| observer.failing(&error));
+            }
             self.failure = Some(error);
         }
     }
@@ -140,12 +145,16 @@ impl<'r, 'h> Ledger<'r, 'h> {
             return Ok(());
         }
         let _span = spans::task(0, "checkpoint", number);
-        let own = self.schedule.stored(0);
-        let points: Vec<usize> = own
-            .clone()
-            .map(|j| self.schedule.hierarchy.c_point(0, j))
-            .collect();
-        let part = Part::new(&self.history, &points, iterate.c_points.many(own), &[]);
+        let hierarchy = self.schedule.hierarchy;
+        let [(own, points), (coarsest, coarsest_points)] = [1, hierarchy.coarsest()].map(|level| {
+            let own = self.schedule.stored(level);
+            let points = own.clone().map(|j| hierarchy.fine_point(level, j));
+            (own, points.collect::<Vec<_>>())
+        });
+        let runs = self.coarsest_layout.runs();
+        let secants = iterate.samples.sets(coarsest, &coarsest_points, runs);
+        let mut part = Part::new(&self.history, &points, iterate.c_points.many(own), &[]);
+        part.secants = &secants;
         agree(self.space, store.save(&part).map_err(Error::Hook))
     }
 }

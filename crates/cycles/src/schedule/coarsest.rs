@@ -62,6 +62,7 @@ impl Schedule<'_> {
 impl Program<'_> {
     /// Solves the coarsest level's equations, exactly or in windows.
     pub fn solve_coarsest(&mut self) {
+        self.learn();
         match self.schedule.windows {
             None => self.march(self.hierarchy().coarsest(), Action::March { guess: false }),
             Some(windows) => self.solve_windows(windows),

@@ -9,6 +9,7 @@ mod parareal;
 mod program;
 pub(crate) mod reduction;
 mod relax;
+mod secants;
 mod task;
 mod transfer;
 
@@ -92,6 +93,12 @@ impl<'a> Schedule<'a> {
         }
     }
 
+    /// The iterations in which information crosses the windows, if there are any.
+    pub(crate) fn crossing(&self) -> usize {
+        let intervals = self.hierarchy.points(self.hierarchy.coarsest()) - 1;
+        (self.method.window).map_or(0, |window| intervals.div_ceil(window))
+    }
+
     /// Whether the stopping test wants an error estimate of every iterate. A march that passes from
     /// rank to rank within the iteration delays each of them by its own share alone.
     pub(crate) fn estimates_always(&self) -> bool {
@@ -134,7 +141,8 @@ impl<'a> Schedule<'a> {
             };
             *count += sets * (self.stored(level).len() + 1);
         }
-        states[self.hierarchy.coarsest()] += self.halo(self.rank).states();
+        states[self.hierarchy.coarsest()] +=
+            self.halo(self.rank).states() + self.sampled_states(snapshots);
         states
     }
 

@@ -31,6 +31,7 @@ impl Program<'_> {
 
     /// The first half of an iteration or, without a right-hand side, of the `guess`.
     pub fn parareal_march(&mut self, guess: bool) {
+        self.learn();
         self.march(1, Action::Parareal(Parareal::March { guess }));
     }
 

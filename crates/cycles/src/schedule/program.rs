@@ -18,6 +18,8 @@ pub(crate) struct Program<'a> {
     ghosts: Vec<bool>,
     /// The next sweep of level 0 ends the iteration.
     pub(super) closing: bool,
+    /// The tasks make the first iterate.
+    pub(super) guessing: bool,
 }
 
 impl<'a> Program<'a> {
@@ -29,6 +31,7 @@ impl<'a> Program<'a> {
             relaxed: stale.clone(),
             ghosts: stale,
             closing: true,
+            guessing: true,
         }
     }
 
@@ -37,7 +40,7 @@ impl<'a> Program<'a> {
         let mut program = Self::before_guess(schedule);
         program.relaxed[0] = true;
         program.ghosts[schedule.slot(0)] = true;
-        program.closing = false;
+        (program.closing, program.guessing) = (false, false);
         program
     }
 

@@ -112,6 +112,8 @@ pub(crate) enum Action {
         points: Range<usize>,
         guess: bool,
     },
+    /// Takes up the newest starts and defects, and fits the secants of these coarsest points.
+    Learn(Range<usize>),
     Correct,
     Interpolate,
     Parareal(Parareal),
@@ -141,6 +143,8 @@ pub(crate) enum Cargo {
     Ghost,
     /// What the receiver's windows need of the sender's points.
     Halo(Halo),
+    /// The newest starts and defects at these points, for the receiver's secants.
+    Secants(Range<usize>),
 }
 
 impl Cargo {
@@ -148,6 +152,7 @@ impl Cargo {
         match self {
             Self::Ghost => 1,
             Self::Halo(halo) => halo.states(),
+            Self::Secants(points) => 2 * points.len(),
         }
     }
 }

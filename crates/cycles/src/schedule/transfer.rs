@@ -11,7 +11,10 @@ impl Program<'_> {
     /// Fills the C-points of level 0 with a guess that needs no steps.
     pub fn load(&mut self) {
         self.start_from_initial_value(0);
-        self.work(0, "guess", Action::Load, 0, self.schedule.stored(0).len());
+        // Even without a C-point, a rank counts a checkpoint's secants.
+        let states = self.schedule.stored(0).len();
+        let states = states.max(self.method().secants.min(1));
+        self.work(0, "guess", Action::Load, 0, states);
         self.changed(0);
     }
 

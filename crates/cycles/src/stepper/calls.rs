@@ -163,6 +163,10 @@ impl Stepper<'_> {
             (ErrorKind::StepFailed, ..) => {
                 " That was 1/64 of a coarse step. Coarsen less, give this level substeps, or try another initial_guess."
             }
+            (ErrorKind::Fatal, ..) if self.is_accelerated => {
+                " Extrapolation and secants can lead to states that no step would. If that is the cause, \
+                 report a failed step instead (in Python, raise atmgrit.StepFailed): the solve then goes on without them."
+            }
             _ => "",
         };
         Error::Step {

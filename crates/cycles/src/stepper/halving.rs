@@ -2,7 +2,6 @@
 
 use atmgrit_comm::all_reduce;
 use atmgrit_grid::{Span, StepRule};
-use atmgrit_problem::ErrorKind;
 
 use super::Stepper;
 use crate::error::Halt;
@@ -11,10 +10,6 @@ use crate::{Error, vector};
 
 /// A failed coarse step is halved this often, so down to 1/64.
 const HALVINGS: u32 = 6;
-
-fn is_retryable(halt: &Halt) -> bool {
-    matches!(halt, Halt::Failed(error) if matches!(&**error, Error::Step { cause, .. } if cause.kind() == ErrorKind::StepFailed))
-}
 
 impl Stepper<'_> {
     /// The step of a coarse level that ends at `point`.
@@ -68,9 +63,12 @@ impl Stepper<'_> {
         if self.rule.cost() == 1 {
             return self.halving(span, 0, from, to, watch);
         }
-        self.list_steps(point - 1, 1);
-        match self.many(from, to, watch) {
-            Err(halt) if is_retryable(&halt) => self.in_parts(span, self.rule, 0, from, to, watch),
+        match self.march(span, self.rule.parts(), from, to, watch) {
+            Err(halt) if halt.is_failed_step() => {
+                self.work.fallbacks += u64::from(self.weights.is_some());
+                self.in_parts(span, self.rule, 0, from, to, watch)
+            }
+            Ok(()) => self.extrapolate(point, from, to, watch),
             outcome => outcome,
         }
     }
@@ -86,7 +84,7 @@ impl Stepper<'_> {
         watch: &impl Watch,
     ) -> Result<(), Halt> {
         match self.single(span, from, to, watch) {
-            Err(halt) if halvings < HALVINGS && is_retryable(&halt) => {
+            Err(halt) if halvings < HALVINGS && halt.is_failed_step() => {
                 self.work.retries += 1;
                 self.in_parts(span, StepRule::in_parts(2), halvings + 1, from, to, watch)
             }
@@ -105,7 +103,7 @@ impl Stepper<'_> {
         watch: &impl Watch,
     ) -> Result<(), Halt> {
         let mut state = from.to_vec();
-        for index in 0..rule.cost() {
+        for index in 0..rule.parts() {
             self.halving(rule.part(span, index), halvings, &state, to, watch)?;
             state.copy_from_slice(to);
         }

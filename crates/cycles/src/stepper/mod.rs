@@ -2,6 +2,7 @@
 //! and the halving of failed coarse steps.
 
 mod calls;
+mod extrapolation;
 mod halving;
 
 use atmgrit_comm::Communicator;
@@ -11,6 +12,8 @@ use atmgrit_problem::{self as problem, Integrator};
 use crate::error::{Halt, agree};
 use crate::watch::Watch;
 use crate::{Error, Work, vector};
+pub(crate) use extrapolation::Target;
+use extrapolation::Weights;
 
 /// The most steps in one call, which bounds the lists of times.
 const CALL: usize = 4096;
@@ -27,6 +30,8 @@ pub(crate) struct Stepper<'a> {
     pub tolerant: bool,
     /// The first failure that was tolerated.
     pub tolerated: Option<Halt>,
+    /// Whether the solve has extrapolation or secants, on any level.
+    pub is_accelerated: bool,
     hierarchy: &'a Hierarchy,
     space: &'a dyn Communicator,
     in_space: bool,
@@ -35,6 +40,8 @@ pub(crate) struct Stepper<'a> {
     /// The points of level 0 in a step, if all coarsening down to here is by factors.
     stride: Option<usize>,
     rule: StepRule,
+    /// For a rule with several marches.
+    weights: Option<Weights>,
     /// The most steps of this level in one call.
     call: usize,
     own_norm: bool,
@@ -64,6 +71,8 @@ impl<'a> Stepper<'a> {
             call: (if in_space { CALL_IN_SPACE } else { CALL } / rule.cost()).max(1),
             stride: hierarchy.stride(level),
             work: Work::default(),
+            weights: None,
+            is_accelerated: false,
             tolerant: false,
             tolerated: None,
             times: Vec::new(),
@@ -80,6 +89,11 @@ impl<'a> Stepper<'a> {
             rule,
             scratch,
         }
+    }
+
+    /// Changes how a coarse level makes its step. A sum of marches needs a `target`.
+    pub fn set_rule(&mut self, rule: StepRule, target: Option<Target>) {
+        (self.rule, self.weights) = (rule, target.map(Weights::new));
     }
 
     /// Calls the integrator for anything but a step.
@@ -144,14 +158,20 @@ impl<'a> Stepper<'a> {
         }
     }
 
+    /// The points of level 0 that the step to `point` goes between.
     #[inline]
-    fn span(&self, point: usize) -> Span {
+    fn ends(&self, point: usize) -> (usize, usize) {
         let fine = |point| match self.stride {
             Some(stride) => point * stride,
             None => self.hierarchy.fine_point(self.level, point),
         };
-        let (from, to) = (fine(point - 1), fine(point));
-        let times = self.hierarchy.times();
+        (fine(point - 1), fine(point))
+    }
+
+    /// The times of the step to `point`.
+    #[inline]
+    pub fn span(&self, point: usize) -> Span {
+        let ((from, to), times) = (self.ends(point), self.hierarchy.times());
         Span {
             start: times.time(from),
             stop: times.time(to),
@@ -159,24 +179,52 @@ impl<'a> Stepper<'a> {
         }
     }
 
-    /// Lists the integrator's steps for the `count` steps after `first`.
+    /// One march through `span` in one call, of which no step is redone.
+    #[inline]
+    pub fn march(
+        &mut self,
+        span: Span,
+        parts: usize,
+        from: &[f64],
+        to: &mut [f64],
+        watch: &impl Watch,
+    ) -> Result<(), Halt> {
+        if parts == 1 {
+            return self.single(span, from, to, watch);
+        }
+        self.make_room(parts);
+        self.list_parts(0, span, StepRule::in_parts(parts));
+        self.many(from, to, watch)
+    }
+
+    /// Lists the integrator's steps for the `count` steps of level 0 after `first`.
     #[inline]
     fn list_steps(&mut self, first: usize, count: usize) {
-        let (parts, total) = (self.rule.cost(), count * self.rule.cost());
-        if self.dts.len() != total {
-            self.dts.resize(total, 0.0);
-            self.times.resize(total + 1, 0.0);
-            self.rows.resize(total * self.width, 0.0);
+        let parts = self.rule.parts();
+        self.make_room(count * parts);
+        if parts == 1 {
+            let times = self.hierarchy.times();
+            return times.fill(first, &mut self.times, &mut self.dts);
         }
-        if self.level == 0 && parts == 1 {
-            return self
-                .hierarchy
-                .times()
-                .fill(first, &mut self.times, &mut self.dts);
+        for i in 0..count {
+            self.list_parts(i * parts, self.span(first + 1 + i), self.rule);
         }
-        for i in 0..total {
-            let part = self.rule.part(self.span(first + 1 + i / parts), i % parts);
+    }
+
+    #[inline]
+    fn list_parts(&mut self, place: usize, span: Span, rule: StepRule) {
+        for index in 0..rule.parts() {
+            let (i, part) = (place + index, rule.part(span, index));
             (self.times[i], self.times[i + 1], self.dts[i]) = (part.start, part.stop, part.dt);
+        }
+    }
+
+    #[inline]
+    fn make_room(&mut self, steps: usize) {
+        if self.dts.len() != steps {
+            self.dts.resize(steps, 0.0);
+            self.times.resize(steps + 1, 0.0);
+            self.rows.resize(steps.max(1) * self.width, 0.0);
         }
     }
 }

@@ -28,9 +28,8 @@ pub(crate) struct Advisor<'a> {
 
 impl<'a> Advisor<'a> {
     pub fn new(schedule: Schedule<'a>) -> Self {
-        let intervals = schedule.hierarchy.points(schedule.hierarchy.coarsest()) - 1;
         Self {
-            crossing: (schedule.method.window).map_or(0, |window| intervals.div_ceil(window)),
+            crossing: schedule.crossing(),
             schedule,
             grew: false,
             stalled: false,

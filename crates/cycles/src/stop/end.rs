@@ -7,6 +7,8 @@ use crate::Stopped;
 pub(crate) enum End {
     Stopped(Stopped),
     Diverged,
+    /// The residual grows or stalls, and extrapolation or secants may be the cause.
+    Astray,
     /// The rank that failed knows why.
     Failed,
     /// Not yet: the ranks go back to the last iterate, measure this much of it, and report again.
@@ -14,9 +16,10 @@ pub(crate) enum End {
 }
 
 impl End {
-    const ALL: [Self; 10] = [
+    const ALL: [Self; 11] = [
         Self::Failed,
         Self::Diverged,
+        Self::Astray,
         Self::Stopped(Stopped::Tolerance),
         Self::Stopped(Stopped::Iterations),
         Self::Stopped(Stopped::MaxIterations),

@@ -4,6 +4,7 @@
 //! verdict depends on the tally and on the records of earlier iterations alone, and uses no
 //! estimate that it would not have asked for. So neither the ranks nor a resume can change it.
 
+use super::astray::is_astray;
 use super::reading::{Reading, Rounding};
 use super::{Depth, End, Tally};
 use crate::schedule::Schedule;
@@ -43,7 +44,16 @@ impl<'a> Judge<'a> {
             true => self.decide(&mut iteration, tally),
             false => Some(End::Diverged),
         };
+        iteration.fell_back = self.schedule.method.is_fallback;
         self.history.push(iteration);
+        let end = match end {
+            None | Some(End::Stopped(Stopped::MaxIterations | Stopped::Iterations))
+                if is_astray(self.schedule, &self.history) =>
+            {
+                Some(End::Astray)
+            }
+            end => end,
+        };
         (iteration, end)
     }
 

@@ -1,6 +1,7 @@
 //! The stopping test: what is measured, the decision, and advice. It sends no message.
 
 mod advice;
+mod astray;
 mod end;
 mod exact_sum;
 mod judge;

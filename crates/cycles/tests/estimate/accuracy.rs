@@ -14,7 +14,11 @@ fn the_estimate_is_within_a_factor_of_five_of_the_error() {
         (&[4, 4], 0, Some(8)),
     ];
     let (mut least, mut most) = (1.0f64, 1.0f64);
-    for problem in all() {
+    let faster = [(0, vec![]), (4, vec![]), (0, vec![1, 2])];
+    for (problem, (secants, counts)) in all()
+        .iter()
+        .flat_map(|it| faster.iter().map(move |way| (it, way)))
+    {
         for (factors, sweeps, window) in ways {
             let mut compared = 0;
             for iterations in 1..30 {
@@ -22,6 +26,9 @@ fn the_estimate_is_within_a_factor_of_five_of_the_error() {
                     (it.stop, it.max_iterations, it.window) =
                         (Stop::Iterations, iterations, window);
                     (it.cf_sweeps, it.initial_guess) = (PerLevel::All(sweeps), Guess::Constant);
+                    it.secants = *secants;
+                    it.extrapolate = vec![counts.clone(); 1 + factors.len()];
+                    it.extrapolate[0].clear();
                 });
                 let solved = problem.solve(factors, &method, 1).unwrap();
                 let error = problem.error(&solved);

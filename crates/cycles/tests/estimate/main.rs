@@ -1,7 +1,11 @@
-//! The error estimate, the guard, rounding level and the test of purity, on problems in any units.
+//! The error estimate, the guard, rounding level, the test of purity, extrapolation and secants, on
+//! problems in any units.
 
 mod accuracy;
+mod extrapolation;
 mod guard;
 mod problems;
 mod purity;
 mod rounding;
+mod secants;
+mod trials;

@@ -19,6 +19,8 @@ pub struct Problem {
     /// Each value is multiplied by its unit outside the step.
     pub units: Vec<f64>,
     pub fields: Option<Fields>,
+    /// Whether a state's norm is its largest magnitude.
+    pub max_norm: bool,
     step: Arc<Stepper>,
     level: usize,
 }
@@ -67,6 +69,11 @@ impl Integrator for Problem {
         vec!["first".into()]
     }
 
+    fn norm(&mut self, state: &[f64]) -> Option<f64> {
+        let largest = || state.iter().fold(0.0, |most, value| value.abs().max(most));
+        self.max_norm.then(largest)
+    }
+
     fn fields(&self) -> Option<Fields> {
         self.fields.clone()
     }
@@ -98,6 +105,7 @@ impl Problem {
             step: Arc::new(step),
             steps: 512,
             fields: None,
+            max_norm: false,
             level: 0,
             name,
             stop,

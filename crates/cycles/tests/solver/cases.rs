@@ -78,26 +78,56 @@ pub fn cases(levels: usize) -> impl Strategy<Value = Case> {
         select(vec![Norm::One, Norm::Two, Norm::Max]),
         select(vec![0.0, 0.0, 0.1]),
     );
-    (hierarchies(levels), guesses, by_level, windows, rest).prop_map(
-        |(hierarchy, guess, by_level, (window, block), (cycle, norm, offset))| {
-            let mut method = Method::default();
-            let relaxed = &by_level[..hierarchy.coarsest()];
-            method.cf_sweeps = PerLevel::Each(relaxed.iter().map(|level| level.0).collect());
-            method.weight = PerLevel::Each(relaxed.iter().map(|level| level.1).collect());
-            method.substeps = by_level[..hierarchy.levels()]
-                .iter()
-                .map(|level| level.2)
-                .collect();
-            (method.window, method.window_block) = (window, Block::Points(block));
-            (method.initial_guess, method.cycle, method.norm) = (guess, cycle, norm);
-            Case {
-                hierarchy,
-                method,
-                narrow_from: usize::MAX,
-                offset,
-            }
-        },
+    let counts = select(vec![vec![], vec![], vec![], vec![1, 2], vec![2, 3, 5]]);
+    let faster = (
+        prop::collection::vec((counts, prop::option::of(Just(1))), levels),
+        select(vec![0, 0, 1, 4]),
+    );
+    (
+        hierarchies(levels),
+        guesses,
+        by_level,
+        windows,
+        rest,
+        faster,
     )
+        .prop_map(
+            |(
+                hierarchy,
+                guess,
+                by_level,
+                (window, block),
+                (cycle, norm, offset),
+                (sums, secants),
+            )| {
+                let mut method = Method::default();
+                let relaxed = &by_level[..hierarchy.coarsest()];
+                method.cf_sweeps = PerLevel::Each(relaxed.iter().map(|level| level.0).collect());
+                method.weight = PerLevel::Each(relaxed.iter().map(|level| level.1).collect());
+                method.substeps = by_level[..hierarchy.levels()]
+                    .iter()
+                    .map(|level| level.2)
+                    .collect();
+                for (level, (counts, order)) in
+                    sums.into_iter().enumerate().take(hierarchy.levels())
+                {
+                    let applies = level > 0 && method.substeps[level] == 1 && !counts.is_empty();
+                    method
+                        .extrapolate
+                        .push(if applies { counts } else { Vec::new() });
+                    method.order.push(order.filter(|_| applies));
+                }
+                method.secants = secants;
+                (method.window, method.window_block) = (window, Block::Points(block));
+                (method.initial_guess, method.cycle, method.norm) = (guess, cycle, norm);
+                Case {
+                    hierarchy,
+                    method,
+                    narrow_from: usize::MAX,
+                    offset,
+                }
+            },
+        )
 }
 
 /// Also with coarsening in space and every stopping test, for a few iterations.

@@ -4,6 +4,7 @@ use atmgrit_cycles::{Block, Cycle, Guess, Norm, Stop};
 use atmgrit_problem::{Integrator, Step};
 
 use crate::model::Case;
+use crate::transcribed::{Sample, predictor, weights};
 
 type State = Vec<f64>;
 
@@ -23,6 +24,8 @@ pub struct Definition<'a> {
     case: &'a Case,
     pub u: Vec<Vec<State>>,
     g: Vec<Vec<State>>,
+    /// Of the coarsest solves after the initial guess.
+    samples: Vec<Sample>,
 }
 
 impl<'a> Definition<'a> {
@@ -36,7 +39,13 @@ impl<'a> Definition<'a> {
             case.model(level).initial(0.0, &mut state).unwrap();
             u.push(vec![state; hierarchy.points(level)]);
         }
-        let mut this = Self { case, u, g };
+        let samples = Vec::new();
+        let mut this = Self {
+            case,
+            u,
+            g,
+            samples,
+        };
         match case.method.initial_guess {
             Guess::Constant => {}
             Guess::Zero => this.u[0][1..].iter_mut().for_each(|state| state.fill(0.0)),
@@ -51,12 +60,14 @@ impl<'a> Definition<'a> {
                         this.u[level][i] = this.interpolate(level, &this.u[level + 1][j]);
                     }
                     if level > 0 {
+                        this.samples.clear();
                         this.cycle(level, Cycle::V);
                     }
                 }
             }
         }
         this.f_relax(0);
+        this.samples.clear();
         this
     }
 
@@ -102,10 +113,28 @@ impl<'a> Definition<'a> {
 
     /// The step to point `i`, and its observable.
     fn step(&self, level: usize, i: usize, from: &[f64]) -> (State, f64) {
-        let (start, substeps) = (
-            self.case.hierarchy.time(level, i - 1),
-            self.case.method.substeps(level),
-        );
+        let (hierarchy, method) = (&self.case.hierarchy, &self.case.method);
+        let counts = method.extrapolate(level);
+        if counts.is_empty() {
+            return self.march(level, i, method.substeps(level), from);
+        }
+        let fine = hierarchy.fine_point(level, i - 1) + 1..=hierarchy.fine_point(level, i);
+        let fine = fine.map(|point| hierarchy.dt(0, point) / hierarchy.dt(level, i));
+        let parts = method.substeps(0);
+        // A narrow level's step is another method than the fine one.
+        let fine = fine.filter(|_| level < self.case.narrow_from);
+        let fine: Vec<f64> = fine.flat_map(|dt| vec![dt / parts as f64; parts]).collect();
+        let terms = weights(counts, method.order(level).unwrap(), &fine)
+            .into_iter()
+            .zip(counts);
+        let sum = terms.fold(vec![0.0; from.len()], |sum, (weight, &count)| {
+            combine(1.0, &sum, weight, &self.march(level, i, count, from).0)
+        });
+        (sum, f64::NAN)
+    }
+
+    fn march(&self, level: usize, i: usize, substeps: usize, from: &[f64]) -> (State, f64) {
+        let start = self.case.hierarchy.time(level, i - 1);
         let dt = (self.case.hierarchy.time(level, i) - start) / substeps as f64;
         let (mut state, mut power) = (from.to_vec(), [0.0]);
         for time in (0..substeps).map(|k| start + k as f64 * dt) {
@@ -182,6 +211,7 @@ impl<'a> Definition<'a> {
         }
         self.u[level + 1] = v.clone();
         if level + 1 == self.case.hierarchy.coarsest() {
+            self.samples.push((v.clone(), self.g[level + 1].clone()));
             self.solve_coarsest(&starts, method.window);
         } else {
             self.cycle(level + 1, kind);
@@ -205,10 +235,17 @@ impl<'a> Definition<'a> {
         ) else {
             panic!("a number")
         };
+        let kept = self
+            .samples
+            .len()
+            .saturating_sub(self.case.method.secants + 1);
+        let samples = &self.samples[kept..];
+        let predict: Vec<_> = (1..starts.len()).map(|i| predictor(samples, i)).collect();
         for p in 1..starts.len() {
             let first = window.map_or(0, |k| (p / block * block + 1).saturating_sub(k));
             self.u[level][p] = (first + 1..=p).fold(starts[first].clone(), |state, i| {
-                add(&self.step(level, i, &state).0, &self.g[level][i])
+                let plain = add(&self.step(level, i, &state).0, &self.g[level][i]);
+                add(&plain, &predict[i - 1](&state))
             });
         }
     }

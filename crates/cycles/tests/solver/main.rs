@@ -8,4 +8,5 @@ mod properties;
 mod resume;
 mod space;
 mod stopping;
+mod transcribed;
 mod work;

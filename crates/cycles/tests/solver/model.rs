@@ -160,7 +160,10 @@ impl Case {
         let hierarchy = Hierarchy::new(self.hierarchy.times().clone(), Vec::new()).unwrap();
         Self {
             hierarchy,
-            ..self.with(|method| method.substeps.truncate(1))
+            ..self.with(|method| {
+                *method = method.without_acceleration();
+                method.substeps.truncate(1);
+            })
         }
     }
 

@@ -17,19 +17,24 @@ proptest! {
     #[test]
     fn every_iterate_is_that_of_the_definition(case in short_cases(), ranks in 1..6usize) {
         let case = case.with(|method| if method.initial_guess == Guess::Random { method.initial_guess = Guess::Nested });
-        let (solved, mut definition, mut first) = (case.solve(ranks), Definition::new(&case), None);
+        let solved = case.solve(ranks);
+        let case = case.with(|method| method.order = solved.outcome.order.clone());
+        let (mut definition, mut first) = (Definition::new(&case), None);
+        // The ridge of the secants' least squares lets rounding errors grow a millionfold in a prediction.
+        let predicted = if case.method.secants > 0 { 1e6 * f64::EPSILON } else { 0.0 };
         for iteration in &solved.outcome.history {
             let (residual, change) = definition.iterate();
             let first = *first.get_or_insert(iteration.residual);
-            prop_assert!((iteration.residual - residual).abs() < 1e-11, "{iteration:?}: {residual}");
+            prop_assert!((iteration.residual - residual).abs() < 1e-11 + predicted, "{iteration:?}: {residual}");
             match case.method.stop {
-                Stop::Jump | Stop::Observable(_) => prop_assert!((iteration.measure - change).abs() < 1e-10, "{iteration:?}: {change}"),
+                Stop::Jump | Stop::Observable(_) => prop_assert!((iteration.measure - change).abs() < 1e-10 + predicted, "{iteration:?}: {change}"),
                 Stop::RelativeResidual if first > 0.0 => prop_assert_eq!(iteration.measure, iteration.residual / first),
                 Stop::Error => prop_assert!(iteration.error_estimate.is_none_or(|estimate| estimate == iteration.measure)),
                 _ => prop_assert_eq!(iteration.measure, iteration.residual),
             }
         }
-        prop_assert!(solved.distance(&definition.u[0]) < 1e-12);
+        let distance = solved.distance(&definition.u[0]);
+        prop_assert!(distance < 1e-12 + predicted, "{distance}");
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! Checkpoints and interrupts, with a store in memory.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 
@@ -16,6 +17,7 @@ struct Checkpoint {
     history: Vec<Iteration>,
     states: BTreeMap<usize, Vec<f64>>,
     observables: Vec<f64>,
+    secants: Vec<BTreeMap<usize, Vec<f64>>>,
 }
 
 /// One rank's view of the checkpoints, which it fills in order.
@@ -32,6 +34,7 @@ impl Store for Saver<'_> {
             all.push(Checkpoint {
                 history: part.history.into(),
                 observables: part.observables.into(),
+                secants: vec![BTreeMap::new(); part.secants.len()],
                 ..Checkpoint::default()
             });
         }
@@ -42,6 +45,11 @@ impl Store for Saver<'_> {
                 .copied()
                 .zip(part.states.chunks(2).map(Vec::from)),
         );
+        assert_eq!(all[self.1].secants.len(), part.secants.len());
+        for (kept, set) in all[self.1].secants.iter_mut().zip(part.secants) {
+            let states = set.states.chunks(set.runs[0].len()).map(Vec::from);
+            kept.extend(set.points.iter().copied().zip(states));
+        }
         self.1 += 1;
         Ok(())
     }
@@ -62,6 +70,21 @@ impl Stored for &Checkpoint {
 
     fn read(&mut self, point: usize, state: &mut [f64]) -> Result<(), StoreError> {
         state.copy_from_slice(&self.states[&point]);
+        Ok(())
+    }
+
+    fn secant_sets(&self) -> usize {
+        self.secants.len()
+    }
+
+    fn read_secants(
+        &mut self,
+        set: usize,
+        point: usize,
+        _: &[Range<usize>],
+        state: &mut [f64],
+    ) -> Result<(), StoreError> {
+        state.copy_from_slice(&self.secants[set][&point]);
         Ok(())
     }
 }

@@ -18,6 +18,7 @@ pub(crate) fn colour(phase: &str, level: usize) -> String {
         "c-relax" => ([0x0f, 0x94, 0x88], true),
         "restrict" => ([0xf0, 0xa2, 0x1f], true),
         "coarsest" => ([0xd6, 0x3f, 0x3a], false),
+        "secants" => ([0xe8, 0x7b, 0x5a], false),
         "correct" => ([0x6a, 0xa8, 0x2e], true),
         "residual" => ([0x7e, 0x57, 0xc2], true),
         "estimate" => ([0xc2, 0x4f, 0x9b], true),
