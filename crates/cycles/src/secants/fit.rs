@@ -17,6 +17,8 @@ const ROUNDING: f64 = 1e-13;
 const NOISE: f64 = 1e-15;
 /// A prediction is at most this many times the largest change seen, and so is its ratio to the move.
 const REACH: f64 = 2.0;
+/// A prediction is worse than none only if its squared error is larger by this much of the squared move.
+const TIE: f64 = 1e-12;
 /// The values that the inner products take at a time, so that all vectors stay in the cache.
 const CHUNK: usize = 256;
 
@@ -122,7 +124,8 @@ impl Fit {
             let (guess, change) = (weight * guess * damping, weight * (new - old));
             sum + guess * (2.0 * change - guess)
         });
-        let is_trusted = !kept.is_empty() && metric.sum(vec![gained])?[0] >= 0.0;
+        let tie = TIE * newest.length * newest.length;
+        let is_trusted = !kept.is_empty() && metric.sum(vec![gained])?[0] >= -tie;
         Ok(is_trusted.then_some(fit))
     }
 

@@ -76,7 +76,7 @@ pub fn predictor(samples: &[Sample], i: usize) -> Box<Predictor> {
     };
     secants.retain(|it| norm(&it.0) > 1e-4 * norm(&moved));
     let older: Vec<_> = secants.iter().filter(|it| !it.3).cloned().collect();
-    let (limit, error) = (norm(&change), norm.clone());
+    let (limit, error) = (norm(&change).hypot(1e-6 * norm(&moved)), norm.clone());
 
     let fit = move |secants: &[Secant], moved: &[f64]| -> State {
         let row = |(a, own): (usize, &Secant)| {
