@@ -22,6 +22,7 @@ macro_rules! examples {
 
 pub static EXAMPLES: &[Example] = examples![
     "gray-scott",
+    "gray-scott-extrapolated",
     "heat",
     "induction-machine",
     "induction-machine-short",

@@ -73,7 +73,8 @@ impl Method {
                 format!("is for no level: the coarsest is {}", hierarchy.coarsest())
             }
             _ if self.substeps(level) != 1 => {
-                "cannot be used together with substeps: its counts are the steps of each march"
+                "cannot be used together with substeps, since its counts are the steps of each \
+                 march. Set substeps = 1"
                     .into()
             }
             [count] => format!(

@@ -1,6 +1,6 @@
 //! The invariants of the index arithmetic.
 
-use atmgrit_grid::{Coarsening, Error, Hierarchy, Partition, TimeGrid, Windows};
+use atmgrit_grid::{Coarsening, Error, Hierarchy, Partition, StepRule, TimeGrid, Windows};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -110,4 +110,24 @@ fn times_that_do_not_advance_are_refused() {
         Err(Error::NotFinite { index: 1, .. })
     ));
     assert_eq!(TimeGrid::listed([0.0]), Err(Error::NoStep));
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
+
+    #[test]
+    fn the_weights_of_a_sum_match_the_first_error_terms_of_the_fine_march(
+        counts in prop::sample::subsequence(Vec::from_iter(1..=12usize), 2..=5),
+        order in 1..5usize,
+        fine in 1..300u32,
+    ) {
+        let term = |steps: f64, power: i32| steps.powi(-power);
+        let rule = StepRule::extrapolated(&counts).unwrap();
+        let weights = rule.weights(order, |power| term(fine.into(), power));
+        for power in [0].into_iter().chain(order as i32..(order + counts.len() - 1) as i32) {
+            let terms = weights.iter().zip(&counts).map(|(w, &n)| w * term(n as f64, power));
+            let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), it| (sum + it, size + it.abs()));
+            prop_assert!((sum - term(fine.into(), power)).abs() <= 1e-10 * size, "{power}");
+        }
+    }
 }

@@ -2,6 +2,7 @@
 //!
 //! Each file of `src/bin` is one benchmark, which `ci/bench NAME` builds and runs.
 
+mod padded;
 mod path;
 
 use std::ffi::OsStr;
@@ -11,6 +12,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
+pub use padded::{Meter, Pace, Padded};
 pub use path::critical_path;
 
 /// The folder of the built programs and libraries.

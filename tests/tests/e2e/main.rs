@@ -1,6 +1,7 @@
 //! End-to-end tests, through the command and `mpirun`. Those that need MPI or PETSc are built with
 //! the feature of that name.
 
+mod acceleration;
 mod check;
 mod command;
 mod earlier;

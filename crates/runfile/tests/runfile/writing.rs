@@ -36,7 +36,8 @@ proptest! {
             "solver.run_ahead=0", "solver.stop=jump", "solver.coarsening=[[0,3,9,10],2]",
             "output.states=5", "output.vtk=true", "checkpoint.every_seconds=0",
             "level.0.substeps=2", "level.0.problem.mesh=a b", "problem.name=x",
-        ], 0..=16),
+            "solver.secants=4", "level.2.extrapolate=1,2,4",
+        ], 0..=18),
     ) {
         let text = toml::Value::from(text).to_string().replace('\n', "\\n");
         let own = [
@@ -101,6 +102,8 @@ fn settings_name_what_changes_the_iterates_and_nothing_else() {
         "solver.window=9",
         "solver.coarsening=[10,5]",
         "level.2.substeps=2",
+        "level.2.extrapolate=1,2",
+        "solver.secants=2",
         "level.1.problem.points=64",
     ] {
         assert_eq!(changed(set), [set.split('=').next().unwrap()]);
