@@ -9,7 +9,7 @@ use atmgrit_problem::Integrator;
 use atmgrit_runfile::RunFile;
 
 use crate::error::Error;
-use crate::folder::{Earlier, Source};
+use crate::folder::{Earlier, Source, components};
 use crate::instances::Instances;
 use crate::lend::{Lent, on_each_level};
 use crate::run::Run;
@@ -111,7 +111,12 @@ impl Job {
         let maker = self.maker(atmgrit_check::INSTANCES);
         self.problem.prepare(&maker.setup(0, None));
         // The check must not pass what a run would be refused for.
-        let firsts = match self.clone().settle(&maker.create(0, None)?)? {
+        let first = {
+            let mut fine = maker.create(0, None)?;
+            components(&mut fine)?;
+            self.clone().settle(&fine)?
+        };
+        let firsts = match first {
             None => Vec::new(),
             first => {
                 maker.prepare(1, None);

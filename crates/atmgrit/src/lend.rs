@@ -5,7 +5,7 @@ use std::path::Path;
 
 use atmgrit_cycles::{Group, Method, Rank};
 use atmgrit_grid::Hierarchy;
-use atmgrit_problem::{Error, Fields, Integrator, Layout, Step, Steps, ThreadSafety};
+use atmgrit_problem::{Components, Error, Fields, Integrator, Layout, Step, Steps, ThreadSafety};
 
 use crate::start::First;
 
@@ -104,6 +104,7 @@ impl<P: DerefMut<Target: Integrator>> Integrator for Lent<P> {
     forward! {
         step(step: &mut Step, from: &[f64], to: &mut [f64]) -> Result<(), Error>;
         steps(steps: &mut Steps, from: &[f64], to: &mut [f64]) -> Result<(), Error>;
+        components() -> Result<Option<Components>, Error>;
         norm(difference: &[f64]) -> Option<f64>;
         restrict(fine: &[f64], shape: &[usize], coarse: &mut [f64]) -> Result<(), Error>;
         interpolate(coarse: &[f64], shape: &[usize], fine: &mut [f64]) -> Result<(), Error>;

@@ -6,7 +6,7 @@
 
 use std::time::{Duration, Instant};
 
-use atmgrit_problem::Integrator;
+use atmgrit_problem::{Fields, Integrator};
 
 use crate::level::Level;
 use crate::probe::{self, When, largest};
@@ -31,21 +31,23 @@ pub fn smooth<I: Integrator>(level: &mut Level<I>) -> Verdict {
     let affordable = (TIME_LIMIT / 4).div_duration_f64(level.cost) as usize;
     let steps = clock.steps().min(affordable).clamp(1, 4096);
     let (mut state, mut sites) = (level.initial.clone(), 0);
-    let mut sizes = vec![0.0f64; state.len()];
+    let fields = Fields::of(&level.instance);
+    // Fields that do not fit the state are for a run to refuse.
+    let field = |i: usize| fields.labels().get(i).map_or(0, |it| it % Fields::MOST);
+    let mut magnitudes = fields.scales().to_vec();
+    magnitudes.resize(Fields::MOST, 0.0);
     for index in (0..steps).take_while(|_| began.elapsed() < TIME_LIMIT) {
         let when = clock.step(index);
         let Ok(next) = probe::step(&mut level.instance, when, &state)? else {
             break;
         };
-        // As in the error estimate, each value of a small state has its own magnitude.
-        let all = if state.len() > 16 {
-            largest(state.iter().chain(&next.state).copied())
-        } else {
-            0.0
-        };
-        (0..state.len()).for_each(|i| sizes[i] = largest([sizes[i], all, state[i], next.state[i]]));
+        // As in the error estimate, each field has its own magnitude.
+        for i in 0..state.len() {
+            magnitudes[field(i)] = largest([magnitudes[field(i)], state[i], next.state[i]]);
+        }
         if (steps - 1 - index).is_multiple_of(steps.div_ceil(SITES)) {
             sites += 1;
+            let sizes: Vec<f64> = (0..state.len()).map(|i| magnitudes[field(i)]).collect();
             if let Some(jump) = jump(&mut level.instance, when, &state, &sizes) {
                 return Ok(Pass::Warning(format!(
                     "{when} is not smooth in its input: its result jumps by {jump:.1e} of the state, so the \

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use atmgrit_check::{Outcome, Report, Test, check};
 use atmgrit_grid::{Coarsening, Hierarchy, TimeGrid};
-use atmgrit_problem::{Error, Integrator, Step, Steps, ThreadSafety};
+use atmgrit_problem::{Error, Fields, Integrator, Step, Steps, ThreadSafety};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Flaw {
@@ -305,4 +305,48 @@ fn the_longest_step_of_an_uneven_grid_is_tried_wherever_it_lies() {
     let times = TimeGrid::listed(times.collect::<Vec<_>>()).unwrap();
     let report = run_on(times, &[], Flaw::FailsAbove(0.05));
     finds(&report, Outcome::Failed, 0, Test::Finite, "stalled");
+}
+
+#[test]
+fn a_jump_in_a_small_field_is_found_as_the_error_estimate_would_see_it() {
+    /// Large smooth values, and then as many small ones that are stepped adaptively.
+    struct Mixed(Vec<usize>, Option<Fields>);
+
+    impl Integrator for Mixed {
+        fn size(&self) -> usize {
+            40
+        }
+        fn shape(&self) -> Vec<usize> {
+            self.0.clone()
+        }
+        fn fields(&self) -> Option<Fields> {
+            self.1.clone()
+        }
+        fn initial(&mut self, _: f64, state: &mut [f64]) -> Result<(), Error> {
+            state.fill(1.0);
+            state[..20].fill(1e6);
+            Ok(())
+        }
+        fn step(&mut self, step: &mut Step, from: &[f64], to: &mut [f64]) -> Result<(), Error> {
+            let parts = (from[39] * step.dt * 5000.0).ceil();
+            (0..40).for_each(|i| to[i] = from[i] / (1.0 + step.dt));
+            to[39] += 1e-3 * step.dt * (parts % 2.0);
+            Ok(())
+        }
+    }
+
+    let two = Fields::new((0..40).map(|index| index / 20));
+    for (shape, fields, jumps) in [
+        (vec![40], None, false),
+        (vec![2, 20], None, true),
+        (vec![40], Some(two.clone()), true),
+        (vec![40], Some(two.with_scales([0.0, 1e6])), false),
+    ] {
+        let hierarchy = Hierarchy::new(until(1.0), vec![8.into()]).unwrap();
+        let create = |_| Ok::<_, Error>(Mixed(shape.clone(), fields.clone()));
+        let report = check(&hierarchy, &[], create).unwrap();
+        let mut findings = report.findings().iter();
+        let found = findings.any(|it| (it.test, it.outcome) == (Test::Smooth, Outcome::Warned));
+        assert_eq!(found, jumps, "{shape:?}, {fields:?}");
+    }
 }

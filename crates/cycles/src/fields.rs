@@ -8,9 +8,6 @@ use atmgrit_problem::{Fields, Integrator};
 use crate::error::agree;
 use crate::{Error, vector};
 
-/// Without a declaration, a state or a first axis up to this long has a field for each entry.
-const SHORT: usize = 16;
-
 pub(crate) struct Field {
     runs: Vec<Range<usize>>,
     /// The scale that the integrator declared, or 0.
@@ -52,15 +49,12 @@ pub(crate) fn fields(
     integrator: &dyn Integrator,
     space: &dyn Communicator,
 ) -> Result<Vec<Field>, Error> {
-    let declared = integrator.fields();
-    let fault = declared
-        .as_ref()
-        .and_then(|fields| fault(fields, integrator.size()));
+    let declared = Fields::of(integrator);
+    let fault = fault(&declared, integrator.size());
     agree(
         space,
         fault.map_or(Ok(()), |fault| Err(Error::Unfit { level, fault })),
     )?;
-    let declared = declared.unwrap_or_else(|| by_shape(integrator));
 
     let count = declared.labels().iter().max().map_or(0, |last| last + 1);
     let count = all_reduce(space, vec![count as f64], f64::max)?[0] as usize;
@@ -80,17 +74,6 @@ pub(crate) fn fields(
         start += run.len();
     }
     Ok(fields)
-}
-
-fn by_shape(integrator: &dyn Integrator) -> Fields {
-    let shape = integrator.shape();
-    let total: usize = shape.iter().product();
-    let each = match shape[..] {
-        _ if total <= SHORT => 1,
-        [first, _, ..] if first <= SHORT => total / first,
-        _ => total,
-    };
-    Fields::new(integrator.layout().indices().map(|index| index / each))
 }
 
 fn fault(fields: &Fields, size: usize) -> Option<String> {

@@ -23,6 +23,7 @@
 #define ATMGRIT_SHAPE "atmgrit.shape/1"
 #define ATMGRIT_SPACE "atmgrit.space/1"
 #define ATMGRIT_FIELDS "atmgrit.fields/1"
+#define ATMGRIT_COMPONENTS "atmgrit.components/1"
 #define ATMGRIT_OBSERVABLES "atmgrit.observables/1"
 #define ATMGRIT_NORM "atmgrit.norm/1"
 #define ATMGRIT_TRANSFER "atmgrit.transfer/1"
@@ -309,6 +310,46 @@ typedef struct atmgrit_transfer {
                             const double *coarse,
                             double *fine);
 } atmgrit_transfer;
+
+// The components of the whole state, and their mesh. It arrives as zeros, but for its size.
+typedef struct atmgrit_description {
+  // The size of this struct in the host.
+  size_t struct_size;
+  // The components' names, followed by NULL. They have equal lengths, and follow each other in
+  // the state unless `interleaved` or `indices` is set.
+  const char *const *names;
+  // Whether the state holds all components of one point, and then those of the next.
+  bool interleaved;
+  // The index in the state of each value of the first component, then of the second, and so on.
+  const size_t *indices;
+  // How many they are.
+  size_t index_count;
+  // 1 to 3 with a mesh, which is either `axes`, or `points` and `cells`. Each component has a
+  // value for each point, or else for each cell.
+  size_t dimensions;
+  // For a grid, its coordinates along x, y and z. Its points count along x first.
+  const double *const *axes;
+  // How many coordinates each axis has.
+  const size_t *axis_lengths;
+  // The coordinates of the first point, then of the second, and so on.
+  const double *points;
+  // The number of points.
+  size_t point_count;
+  // 2 for lines and 3 for triangles. 4 are a quadrilateral in two dimensions, and a tetrahedron
+  // in three. 8 are a hexahedron.
+  size_t corners;
+  // The points at each cell's corners, counted from 0, in VTK's order.
+  const size_t *cells;
+  // The number of cells.
+  size_t cell_count;
+} atmgrit_description;
+
+// The state's components have names, and perhaps a mesh, for the report and the VTK files.
+typedef struct atmgrit_components {
+  // Fills in the description, or returns `ATMGRIT_UNSUPPORTED` to say nothing. A run calls it on
+  // one instance of level 0, so with ranks in space it must not wait for the others.
+  atmgrit_status (*describe)(void *instance, struct atmgrit_description *description);
+} atmgrit_components;
 
 // Steps take long enough to warn of.
 typedef struct atmgrit_cost {

@@ -44,6 +44,7 @@
 #![allow(unsafe_code)]
 
 pub mod abi;
+mod components;
 mod convert;
 mod export;
 #[cfg(feature = "host")]
@@ -52,8 +53,8 @@ mod host;
 pub mod sources;
 
 pub use atmgrit_problem::{
-    Error, ErrorKind, Fields, Integrator, Key, Kind, Layout, Problem, Setup, Space, Step, Steps,
-    ThreadSafety, Times, Value, Values,
+    Components, Error, ErrorKind, Fields, Integrator, Key, Kind, Layout, Mesh, Problem, Setup,
+    Space, Step, Steps, ThreadSafety, Times, Value, Values,
 };
 #[doc(hidden)]
 pub use export::Entry;

@@ -4,6 +4,7 @@
 pub const FILES: &[(&str, &str)] = &[
     ("abi.rs", include_str!("abi.rs")),
     ("abi/abilities.rs", include_str!("abi/abilities.rs")),
+    ("components.rs", include_str!("components.rs")),
     ("convert.rs", include_str!("convert.rs")),
     ("export.rs", include_str!("export.rs")),
     ("export/abilities.rs", include_str!("export/abilities.rs")),

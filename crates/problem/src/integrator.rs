@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::{Error, Fields, Step, Steps};
+use crate::{Components, Error, Fields, Step, Steps};
 
 /// A time stepper. The solver makes one for each rank and level, on the thread that uses it.
 ///
@@ -40,6 +40,12 @@ pub trait Integrator {
     /// index of it, and any other state is one field.
     fn fields(&self) -> Option<Fields> {
         None
+    }
+
+    /// The names of the state's components and their mesh, for the report and the VTK files. A run
+    /// asks one instance of level 0, so with ranks in space this must not wait for the others.
+    fn components(&mut self) -> Result<Option<Components>, Error> {
+        Ok(None)
     }
 
     /// The names of the quantities that each step writes to [`Step::observables`].
@@ -103,6 +109,24 @@ pub trait Integrator {
     fn export(&mut self, time: f64, state: &[f64], stem: &Path) -> Result<(), Error> {
         let _ = (time, state, stem);
         Err(Error::unsupported("export of fields"))
+    }
+}
+
+impl Fields {
+    /// The fields that `integrator` [declares](Integrator::fields), or else those of its shape.
+    pub fn of(integrator: &dyn Integrator) -> Self {
+        /// A state or a first axis up to this long has a field for each entry.
+        const SHORT: usize = 16;
+        integrator.fields().unwrap_or_else(|| {
+            let shape = integrator.shape();
+            let total: usize = shape.iter().product();
+            let each = match shape[..] {
+                _ if total <= SHORT => 1,
+                [first, _, ..] if first <= SHORT => total / first,
+                _ => total,
+            };
+            Self::new(integrator.layout().indices().map(|index| index / each))
+        })
     }
 }
 

@@ -31,20 +31,24 @@
 //! ```
 #![forbid(unsafe_code)]
 
+mod components;
 mod error;
 mod fields;
 mod integrator;
 mod keys;
+mod mesh;
 mod problem;
 #[doc(hidden)]
 pub mod sources;
 mod step;
 mod times;
 
+pub use components::Components;
 pub use error::{Error, ErrorKind};
 pub use fields::Fields;
 pub use integrator::{Integrator, Layout, ThreadSafety};
 pub use keys::{Key, Kind, Value, Values};
+pub use mesh::Mesh;
 pub use problem::{Problem, Setup, Space};
 pub use step::{Step, Steps};
 pub use times::Times;

@@ -55,6 +55,14 @@ pub(crate) fn number(value: f64, digits: usize) -> String {
     }
 }
 
+/// The ends of a range, with as many digits as tell them apart, and none for rounding noise beside
+/// the other end.
+pub(crate) fn ends((low, high): (f64, f64)) -> [String; 2] {
+    let digits = (high.abs() / (high - low)).log10().clamp(0.0, 8.0) as usize + 4;
+    let is_noise = |end: f64| end.abs() < 1e-12 * (high - low);
+    [low, high].map(|end| number(if is_noise(end) { 0.0 } else { end }, digits))
+}
+
 /// A whole number with its thousands set apart.
 pub(crate) fn count(value: u64) -> String {
     match value {

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use atmgrit_comm::Alone;
+use atmgrit_problem::{Components, Mesh};
 use atmgrit_report::{Run, html, write_vtk};
 use atmgrit_results::{Existing, Folder, Level, Results, Summary};
 use atmgrit_timing::{Options, Timings};
@@ -19,6 +20,8 @@ struct Sample {
     ranks: usize,
     tasks: u64,
     value: fn(usize, usize) -> f64,
+    time: fn(f64) -> f64,
+    components: Option<Components>,
 }
 
 impl Default for Sample {
@@ -30,6 +33,8 @@ impl Default for Sample {
             ranks: 2,
             tasks: 4,
             value,
+            time: |index| index / 10.0,
+            components: None,
         }
     }
 }
@@ -43,9 +48,14 @@ impl Sample {
             folder.solution(self.times, &self.shape, std::slice::from_ref(&(0..size)));
         for time in 0..self.times {
             let state: Vec<f64> = (0..size).map(|index| (self.value)(time, index)).collect();
-            solution.write(time, time as f64 / 10.0, &state).unwrap();
+            solution
+                .write(time, (self.time)(time as f64), &state)
+                .unwrap();
         }
         solution.finish(&comm).unwrap();
+        if let Some(components) = &self.components {
+            folder.write_components(components).unwrap();
+        }
         let settings = format!(
             "problem.plugin = '''{MARKUP}'''\n[solver]\ncoarsening = [4, [0, 3, 9, 256]]\nwindow = 2\n\
              stop = 'observable'\nobservable = '''{MARKUP}'''\ntolerance = 1e-7\n"
@@ -153,7 +163,13 @@ fn many_ranks_and_a_large_field_make_a_small_page() {
 
 #[test]
 fn a_damaged_file_is_named_and_a_missing_timeline_is_no_fault() {
-    for file in ["summary.json", "run.toml", "timeline.json", "solution.npy"] {
+    for file in [
+        "summary.json",
+        "run.toml",
+        "timeline.json",
+        "solution.npy",
+        "components.json",
+    ] {
         let scratch = tempfile::tempdir().unwrap();
         let folder = Sample::default().write(scratch.path());
         std::fs::write(folder.join(file), "{").unwrap();
@@ -185,20 +201,136 @@ fn ranks_share_the_vtk_files_which_hold_every_bit() {
 
     let image = read("solution_000002.vti").unwrap();
     assert!(image.contains(r#"WholeExtent="0 3 0 2 0 0""#));
-    let array = image
-        .lines()
-        .find(|line| line.contains(r#"Name="u1""#))
-        .unwrap();
-    let bytes = base64::prelude::BASE64_STANDARD.decode(array.split(['<', '>']).nth(2).unwrap());
     let values = (12..24).flat_map(|index| (sample.value)(2, index).to_le_bytes());
-    assert_eq!(
-        bytes.unwrap(),
-        96u64
-            .to_le_bytes()
-            .into_iter()
-            .chain(values)
-            .collect::<Vec<_>>()
+    assert_eq!(array(&image, r#"Name="u1""#), Vec::from_iter(values));
+}
+
+/// The bytes of a VTK file's array with this attribute.
+fn array(file: &str, attribute: &str) -> Vec<u8> {
+    let line = file.lines().find(|line| line.contains(attribute)).unwrap();
+    let text = line.split(['<', '>']).nth(2).unwrap();
+    let bytes = base64::prelude::BASE64_STANDARD.decode(text).unwrap();
+    assert_eq!(bytes[..8], (bytes.len() as u64 - 8).to_le_bytes());
+    bytes[8..].into()
+}
+
+fn on_square(corners: usize, cells: &[usize]) -> Mesh {
+    Mesh::Cells {
+        dimensions: 2,
+        points: vec![0.0, 0.0, 2.0, 0.0, 2.0, 1.0, 0.0, 1.0],
+        corners,
+        cells: cells.into(),
+    }
+}
+
+fn named(size: usize, components: Components) -> Sample {
+    Sample {
+        shape: vec![size],
+        components: Some(components),
+        ..Sample::default()
+    }
+}
+
+#[test]
+fn figures_have_the_plugins_names_and_coordinates() {
+    let two = || Components::new(["salt", MARKUP]);
+    let grid = |axes: &[&[f64]]| Mesh::Grid {
+        axes: axes.iter().map(|&axis| axis.into()).collect(),
+    };
+    let (x, y) = (&[700.0, 710.0, 790.0][..], &[0.5, 0.25][..]);
+    let species = Components::new((0..70).map(|index| format!("species {index}")));
+    // The images count each figure's colour bar.
+    let cases = [
+        (named(2, two()), 0, ">salt<"),
+        (named(70, species), 0, "Further components"),
+        (named(6, two().on(grid(&[x]))), 0, "\n780\n"),
+        (
+            named(12, two().on(grid(&[x, y]))),
+            2 * 4,
+            "x from 700 to 790. Up: y from 0.25 to 0.5.",
+        ),
+        (named(24, two().on(grid(&[x, y, y]))), 2 * 4, "at z = 0.25"),
+        (
+            named(8, two().on(on_square(3, &[0, 1, 2]))),
+            2 * 4,
+            ", salt<",
+        ),
+        (
+            named(4, two().on(on_square(3, &[0, 1, 2, 0, 2, 3]))),
+            2 * 4,
+            "x from 0 to 2",
+        ),
+        (
+            named(8, two().on(on_square(2, &[0, 1]))),
+            0,
+            "index in the component",
+        ),
+    ];
+    for (sample, images, text) in cases {
+        let page = sample.report();
+        assert_eq!(page.matches("<image ").count(), images, "{text}");
+        assert!(page.contains(text) && !page.contains("<script"), "{text}");
+    }
+}
+
+#[test]
+fn a_logarithmic_grid_gets_such_an_axis_and_a_small_curve_its_own_chart() {
+    let page = |size, time| {
+        let sample = Sample {
+            shape: vec![size],
+            times: 13,
+            value: |time, index| (1 + time) as f64 * [1.0, 1e-5, 2.0][index % 3],
+            time,
+            ..Sample::default()
+        };
+        let page = sample.report();
+        let solution = page
+            .split("<section")
+            .find(|it| it.starts_with(" id=\"solution"));
+        solution.unwrap().to_owned()
+    };
+    for (size, charts) in [(3, 2), (100, 1)] {
+        let ticks = |time| page(size, time).matches("\n1e4\n").count();
+        assert_eq!(ticks(|index| 10f64.powf(index - 6.0)), charts);
+        assert_eq!(ticks(|index| index * 1e5), 0);
+    }
+}
+
+#[test]
+fn vtk_files_hold_the_mesh_and_each_component_under_its_name() {
+    let file = |sample: Sample, extension: &str| {
+        let scratch = tempfile::tempdir().unwrap();
+        let results = Results::open(sample.write(scratch.path())).unwrap();
+        write_vtk(&results, scratch.path(), 0, 1).unwrap();
+        let read = |name: &str| std::fs::read_to_string(scratch.path().join(name)).unwrap();
+        let name = format!("solution_000000.{extension}");
+        assert!(read("solution.pvd").contains(&name));
+        read(&name)
+    };
+    let numbers = |values: &[f64]| Vec::from_iter(values.iter().flat_map(|it| it.to_le_bytes()));
+    let whole = |values: &[i64]| Vec::from_iter(values.iter().flat_map(|it| it.to_le_bytes()));
+    let two = || Components::new(["a<b", "salt"]);
+
+    let axes = vec![vec![0.0, 0.1, 1.0]];
+    let grid = file(named(6, two().interleaved().on(Mesh::Grid { axes })), "vtr");
+    assert!(grid.contains(r#"<RectilinearGrid WholeExtent="0 2 0 0 0 0">"#));
+    assert_eq!(array(&grid, r#"Name="a&lt;b""#), numbers(&[0.1, 2.1, 4.1]));
+    assert_eq!(array(&grid, r#"Name="x""#), numbers(&[0.0, 0.1, 1.0]));
+
+    let listed = two().with_indices([0, 1, 8, 3]);
+    let cells = file(
+        named(9, listed.on(on_square(3, &[0, 1, 2, 0, 2, 3]))),
+        "vtu",
     );
+    assert!(cells.contains("<CellData") && cells.contains(r#"Points="4" NumberOfCells="2""#));
+    assert_eq!(array(&cells, r#"Name="salt""#), numbers(&[8.1, 3.1]));
+    assert_eq!(
+        array(&cells, "Components=")[48..72],
+        numbers(&[2.0, 1.0, 0.0])
+    );
+    assert_eq!(array(&cells, "connectivity"), whole(&[0, 1, 2, 0, 2, 3]));
+    assert_eq!(array(&cells, "offsets"), whole(&[3, 6]));
+    assert_eq!(array(&cells, r#"Name="types""#), [5, 5]);
 }
 
 proptest! {
@@ -208,6 +340,24 @@ proptest! {
         cases: 24,
         ..ProptestConfig::default()
     })]
+
+    #[test]
+    fn any_mesh_that_passes_the_check_is_drawn(
+        dimensions in 1..4usize,
+        coordinates in prop::collection::vec(prop_oneof![Just(0.0), -1.0..1.0, prop::num::f64::NORMAL], 24),
+        cells in prop::collection::vec(0..8usize, 24),
+    ) {
+        for (corners, size) in [(2, 8), (2, 12), (3, 8), (4, 6), (8, 8)] {
+            let points = coordinates[..8 * dimensions].into();
+            let mesh = Mesh::Cells { dimensions, points, corners, cells: cells.clone() };
+            let components = Components::new(["u"]).on(mesh);
+            if components.check(&[size]).is_ok() {
+                let times = if dimensions == 1 { 9 } else { 1 };
+                let page = Sample { times, ..named(size, components) }.report();
+                prop_assert!(page.contains(", u"));
+            }
+        }
+    }
 
     #[test]
     fn a_changed_digit_gives_a_page_or_an_error(

@@ -22,6 +22,7 @@
 #[cfg(target_endian = "big")]
 compile_error!("states are stored as they lie in memory, which must be little-endian");
 
+mod components;
 mod error;
 mod folder;
 mod lock;

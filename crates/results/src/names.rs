@@ -5,12 +5,14 @@ pub const RUN_FILE: &str = "run.toml";
 pub const TIMES: &str = "times.npy";
 pub const SOLUTION: &str = "solution.npy";
 pub const OBSERVABLES: &str = "observables.csv";
+pub const COMPONENTS: &str = "components.json";
 
 /// The files that belong to a summary, and go when it is replaced.
-pub const FILES: [&str; 7] = [
+pub const FILES: [&str; 8] = [
     TIMES,
     SOLUTION,
     OBSERVABLES,
+    COMPONENTS,
     "timeline.json",
     "trace.json",
     "report.html",

@@ -42,6 +42,7 @@ _Transfer = Callable[[Array], npt.ArrayLike]
 _VERSIONS = (1, 2)
 _HEADER = struct.Struct("=3Q")
 _SETUP, _INITIAL, _STEPS, _OBSERVE, _RESTRICT, _INTERPOLATE, _FIELDS = range(1, 8)
+_COMPONENTS = 8
 _MOST_FIELDS = 256
 _DONE, _STEP_FAILED, _FATAL, _INVALID, _UNSUPPORTED = range(5)
 _BOOL, _INTEGER, _FLOAT, _TEXT, _LIST = range(5)
@@ -146,6 +147,43 @@ def _declared(
     return count, labels.tobytes() + _floats(scales if len(scales) else [0.0] * count)
 
 
+def _components(
+    names: Sequence[str] | None,
+    grid: Sequence[npt.ArrayLike] | None,
+    mesh: tuple[npt.ArrayLike, npt.ArrayLike] | None,
+    interleaved: bool,
+    indices: npt.ArrayLike | None,
+) -> tuple[bytes, bytes]:
+    """Their outline for the reply to the setup, and the reply with their numbers."""
+    if all(it is None for it in (names, grid, mesh, indices)):
+        return b"", b""
+    names = ["u"] if names is None else [names] if isinstance(names, str) else names
+    if not all(isinstance(name, str) for name in names):
+        raise _Misuse(f"`names` must be texts, not {names!r:.80}")
+    axes = [_state(axis, None, "`grid`") for axis in (() if grid is None else grid)]
+    if grid is not None and not (
+        0 < len(axes) <= 3 and all(axis.ndim == 1 for axis in axes) and mesh is None
+    ):
+        raise _Misuse("`grid` must be [x], [x, y] or [x, y, z], and excludes `mesh`")
+    tables = [np.zeros((0, 0))] * 2
+    if mesh is not None:
+        tables = [_state(table, None, "`mesh`") for table in mesh]
+        if [table.ndim for table in tables] != [2, 2] or not (
+            0 < tables[0].shape[1] <= 3 and tables[1].shape[1] <= 8
+        ):
+            raise _Misuse(
+                "`mesh` must be (points, cells), with a row for each point and each "
+                f"cell, not of the shapes {[table.shape for table in tables][:3]}"
+            )
+    listed = _state(() if indices is None else indices, None, "`indices`")
+    if listed.ndim > 1 and len(names) > 1 and len(listed) != len(names):
+        raise _Misuse(f"`indices` needs a row for each of the {len(names)} names")
+    counts = [bool(interleaved), listed.size, *tables[0].shape, *tables[1].shape]
+    outline = _counts(len(names)) + b"".join(map(_text, names))
+    outline += _counts(*counts, len(axes), *map(len, axes))
+    return outline, b"".join(part.tobytes() for part in [listed, *tables, *axes])
+
+
 def _parameters(step: _Step) -> dict[str, inspect.Parameter]:
     try:
         return dict(inspect.signature(step).parameters)
@@ -214,9 +252,9 @@ class _Server:
         step: _Step,
         observables: Sequence[_Observable],
         transfers: Mapping[int, _Transfer | None],
-        fields: bytes,
+        declared: Mapping[int, bytes],
     ) -> None:
-        self._fields = fields
+        self._declared = declared
         self._initial = initial
         self._step = _with_stop(step)
         self._observables = observables
@@ -229,8 +267,8 @@ class _Server:
             return self._steps(fields)
         if kind == _INITIAL:
             return self._initial.tobytes()
-        if kind == _FIELDS:
-            return self._fields
+        if kind in self._declared:
+            return self._declared[kind]
         if kind == _OBSERVE:
             (time,) = fields.unpack("d")
             return self._observe(fields.state(shape), np.zeros(shape), time)
@@ -288,6 +326,11 @@ class Host:
         interpolate: _Transfer | None = None,
         fields: npt.ArrayLike | None = None,
         scales: Sequence[float] = (),
+        names: Sequence[str] | None = None,
+        grid: Sequence[npt.ArrayLike] | None = None,
+        mesh: tuple[npt.ArrayLike, npt.ArrayLike] | None = None,
+        interleaved: bool = False,
+        indices: npt.ArrayLike | None = None,
     ) -> None:
         """Makes steps until the run ends.
 
@@ -305,17 +348,31 @@ class Host:
                 own size.
             scales: For each field, a magnitude that matters, or 0. A field that stays
                 smaller has its error held against that.
+            names: The state's components, for the report and the VTK files. They have
+                equal lengths, and follow each other in the flattened state.
+            grid: Their coordinates `[x, y, z]`, as far as there are any. x runs
+                fastest, as in `u[z, y, x]`.
+            mesh: Or else `(points, cells)`, with a row of coordinates for each point
+                and a row of corners for each cell. A component has a value for each
+                point, or else for each cell.
+            interleaved: The components are the last axis instead of the first.
+            indices: For any other order, a row for each component with the places of
+                its values in the flattened state.
         """
         pipes, observables = self._pipes, observables or {}
         try:
             start = _state(initial, None, "the initial value")
-            count, declared = _declared(fields, scales, start.shape)
+            count, labels = _declared(fields, scales, start.shape)
+            outline, numbers = _components(names, grid, mesh, interleaved, indices)
         except _Misuse as error:
             pipes.give_up(_FATAL, str(error))
         description = _counts(pipes.version, start.ndim, *start.shape, len(observables))
         description += b"".join(map(_text, observables))
-        pipes.reply(_DONE, description + (_counts(count) if count else b""))
+        if count or outline:
+            description += _counts(count) + outline
+        pipes.reply(_DONE, description)
 
+        declared = {_FIELDS: labels, _COMPONENTS: numbers}
         transfers = {_RESTRICT: restrict, _INTERPOLATE: interpolate}
         server = _Server(start, step, list(observables.values()), transfers, declared)
         while request := pipes.receive():

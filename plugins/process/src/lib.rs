@@ -14,6 +14,7 @@
 //! ```
 #![forbid(unsafe_code)]
 
+mod components;
 mod connection;
 mod launch;
 mod prepared;

@@ -1,6 +1,8 @@
 //! The integrator behind the `process` plugin.
 
-use atmgrit_problem::{Error, Fields, Integrator, Key, Kind, Problem, Setup, Step, Steps, Value};
+use atmgrit_problem::{
+    Components, Error, Fields, Integrator, Key, Kind, Problem, Setup, Step, Steps, Value,
+};
 
 use crate::connection::Connection;
 use crate::launch::Launch;
@@ -71,6 +73,16 @@ impl Integrator for Process {
 
     fn fields(&self) -> Option<Fields> {
         self.fields.clone()
+    }
+
+    fn components(&mut self) -> Result<Option<Components>, Error> {
+        let Some(outline) = self.description.components.clone() else {
+            return Ok(None);
+        };
+        let mut parts: Vec<_> = outline.lengths().map(|length| vec![0.0; length]).collect();
+        let mut room: Vec<_> = parts.iter_mut().map(Vec::as_mut_slice).collect();
+        self.call(Request::Components, &|| false, &mut room)?;
+        outline.filled(parts).map(Some)
     }
 
     fn observables(&self) -> Vec<String> {

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use atmgrit_problem::{Error, ErrorKind};
 
 use crate::HEADER_BYTES;
+use crate::components::Outline;
 
 /// The most that a description or a failure may take.
 const LONGEST_TEXT: u64 = 1 << 20;
@@ -31,6 +32,7 @@ pub(crate) struct Description {
     pub(crate) observables: Vec<String>,
     /// How many fields it declares, if any.
     pub(crate) fields: usize,
+    pub(crate) components: Option<Outline>,
 }
 
 /// The reply to one request.
@@ -76,6 +78,9 @@ impl Reply<'_> {
                 [] => 0,
                 _ => at_most(fields.count()?, MOST_FIELDS, "fields")? as usize,
             },
+            components: (!fields.0.is_empty())
+                .then(|| fields.outline())
+                .transpose()?,
         };
         fields.end().map(|()| description)
     }
@@ -168,6 +173,22 @@ impl Fields<'_> {
             return broken(format!("the observable name {name:?} is empty or repeated"));
         }
         Ok(names)
+    }
+
+    fn outline(&mut self) -> Result<Outline, Failure> {
+        let names = (0..self.count()?).map(|_| self.text());
+        let names = names.collect::<Result<_, _>>()?;
+        let mut count = |limit, what| at_most(self.count()?, limit, what).map(|it| it as usize);
+        Ok(Outline {
+            names,
+            interleaved: count(1, "for interleaved")? == 1,
+            indices: count(MOST_VALUES, "indices")?,
+            points: [count(MOST_VALUES, "points")?, count(3, "dimensions")?],
+            cells: [count(MOST_VALUES, "cells")?, count(64, "corners")?],
+            axes: (0..count(3, "axes in a grid")?)
+                .map(|_| count(MOST_VALUES, "points on an axis"))
+                .collect::<Result<_, _>>()?,
+        })
     }
 
     fn end(&self) -> Result<(), Failure> {

@@ -35,6 +35,7 @@ pub(crate) enum Request<'a> {
         coarse: &'a [f64],
     },
     Fields,
+    Components,
 }
 
 impl Request<'_> {
@@ -106,6 +107,7 @@ impl Request<'_> {
                 6
             }
             Self::Fields => 7,
+            Self::Components => 8,
         };
         let header = [kind, number, (bytes.len() - HEADER_BYTES) as u64];
         bytes[..HEADER_BYTES].copy_from_slice(bytemuck::cast_slice(&header));

@@ -6,7 +6,8 @@ use std::sync::LazyLock;
 
 use atmgrit_child::{Program, Scratch, Watch};
 use atmgrit_problem::{
-    Error, ErrorKind, Fields, Integrator, Problem, Setup, Step, Steps, Times, Value, Values,
+    Components, Error, ErrorKind, Fields, Integrator, Mesh, Problem, Setup, Step, Steps, Times,
+    Value, Values,
 };
 use atmgrit_process::{PYTHON_HELPER, Process};
 
@@ -349,5 +350,43 @@ fn a_script_declares_its_fields_for_a_state_of_any_size() {
         ("fields=[0, 1], scales=[1]", "each of the 2 fields"),
     ] {
         assert_says(&start(declaration).unwrap_err(), ErrorKind::Fatal, &[words]);
+    }
+}
+
+#[test]
+fn a_script_names_its_components_and_gives_their_mesh() {
+    let described = |declaration: &str| {
+        let serve = format!("serve(numpy.ones((3, 2)), max, {declaration})");
+        let script = Script::new(&format!("import atmgrit, numpy\natmgrit.connect().{serve}"));
+        script.start()?.components()
+    };
+    assert_eq!(described(""), Ok(None));
+    let axes = vec![vec![0.0, 0.5], vec![1.0, 2.0, 4.0]];
+    let on_grid = Components::new(["u"]).on(Mesh::Grid { axes });
+    assert_eq!(described("grid=[[0, .5], [1, 2, 4]]"), Ok(Some(on_grid)));
+    let two = Components::new(["é", "v"]);
+    let declaration = "names=['é', 'v'], interleaved=True, fields=[0, 1]";
+    assert_eq!(described(declaration), Ok(Some(two.interleaved())));
+    let triangle = Mesh::Cells {
+        dimensions: 2,
+        points: vec![0.0, 0.0, 1.0, 0.0, 0.0, 1.5],
+        corners: 3,
+        cells: vec![2, 1, 0],
+    };
+    let declaration =
+        "names='heat', indices=[5, 3, 1], mesh=([[0, 0], [1, 0], [0, 1.5]], [[2, 1, 0]])";
+    let listed = Components::new(["heat"]).with_indices([5, 3, 1]);
+    assert_eq!(described(declaration), Ok(Some(listed.on(triangle))));
+    for (declaration, words) in [
+        ("names=[1, 2]", "must be texts"),
+        ("grid=numpy.ones((2, 3, 2))", "[x, y]"),
+        (
+            "mesh=(numpy.ones((2, 6)), [[0, 1]])",
+            "a row for each point",
+        ),
+        ("indices=[0, -1]", "-1 is no index"),
+    ] {
+        let error = described(declaration).unwrap_err();
+        assert_says(&error, ErrorKind::Fatal, &[words]);
     }
 }

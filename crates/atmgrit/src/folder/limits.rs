@@ -4,7 +4,7 @@ use std::fs::read_to_string;
 use std::path::Path;
 
 use atmgrit_comm::all_reduce;
-use atmgrit_problem::Integrator;
+use atmgrit_problem::{Integrator, Mesh};
 use atmgrit_results::Folder;
 use atmgrit_runfile::Run;
 
@@ -19,6 +19,7 @@ pub(super) fn check(
     place: Place,
     run: &Run,
     instances: &[impl Integrator],
+    mesh: Option<&Mesh>,
     folder: &Folder,
 ) -> Result<(), Error> {
     let (hierarchy, saved) = (run.hierarchy(), run.output().states);
@@ -58,6 +59,15 @@ pub(super) fn check(
         } else {
             8.0
         };
+    // The mesh is stored once as text, and again in each VTK file.
+    let mesh = match mesh {
+        Some(mesh @ Mesh::Cells { cells, .. }) => {
+            let copies = saved.count(hierarchy) as f64 * f64::from(run.output().vtk);
+            let numbers = 3 * mesh.point_count() + cells.len() + mesh.cell_count();
+            numbers as f64 * (CSV_BYTES + copies * VTK_BYTES)
+        }
+        _ => 0.0,
+    };
     let observables = match instances[0].observables().len() {
         0 => 0.0,
         names => hierarchy.points(0) as f64 * (names + 1) as f64 * CSV_BYTES,
@@ -73,7 +83,7 @@ pub(super) fn check(
         observables
     };
     let checkpoints = atmgrit_checkpoint::disk_bytes(&folder.checkpoints(), c_points, size) as f64;
-    Ok(folder.require_space((states + observables + checkpoints) as u64)?)
+    Ok(folder.require_space((states + mesh + observables + checkpoints) as u64)?)
 }
 
 fn bytes(bytes: f64) -> String {

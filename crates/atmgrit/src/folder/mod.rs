@@ -15,7 +15,7 @@ use std::time::Instant;
 use atmgrit_checkpoint::{Checkpoint, Checkpoints, Writer};
 use atmgrit_cycles::{self as cycles, Hooks, Outcome, Rank, Stopped};
 use atmgrit_grid::{Hierarchy, Partition};
-use atmgrit_problem::Integrator;
+use atmgrit_problem::{Components, Integrator};
 use atmgrit_results::Folder;
 
 use crate::collect::Collect;
@@ -28,6 +28,8 @@ use crate::start::{First, Start};
 use crate::world::{Place, World};
 pub(crate) use earlier::Earlier;
 pub(crate) use source::Source;
+#[cfg(feature = "plugins")]
+pub(crate) use states::components;
 
 /// What the ranks of one process share.
 pub(crate) struct Files<'a> {
@@ -114,7 +116,13 @@ impl<'a> Files<'a> {
         let Some((output, folder)) = &self.claimed else {
             return Ok(None);
         };
-        let fits = limits::check(place, &source.run, &worker.integrators, folder);
+        let components = match place.world.rank() {
+            0 => states::components(&mut worker.integrators[0]),
+            _ => Ok(None),
+        };
+        let components = agree(place.world, components)?;
+        let mesh = components.as_ref().and_then(Components::mesh);
+        let fits = limits::check(place, &source.run, &worker.integrators, mesh, folder);
         agree(place.world, fits)?;
         let fine = &mut worker.integrators[0];
         agree(
@@ -137,6 +145,7 @@ impl<'a> Files<'a> {
             folder,
             source,
             shape: fine.shape(),
+            components,
             checkpoints: Some(checkpoints),
             stored,
             store: None,
@@ -155,6 +164,8 @@ pub(crate) struct Saving<'a> {
     folder: &'a Folder,
     source: Source,
     shape: Vec<usize>,
+    /// On the first rank, which writes them.
+    components: Option<Components>,
     /// They become the `store` when the solve begins.
     checkpoints: Option<Checkpoints>,
     stored: Option<Checkpoint>,
@@ -202,7 +213,10 @@ impl Destination for Saving<'_> {
         part: &cycles::Solution,
     ) -> Result<(), Error> {
         let (place, solver) = (self.place, self.solver);
-        let written = states::write(place, solver, &self.source.run, rank, part, self.folder);
+        let (run, folder) = (&self.source.run, self.folder);
+        let named = (self.components.iter()).try_for_each(|it| folder.write_components(it));
+        let written = agree(place.world, named)
+            .and_then(|()| states::write(place, solver, run, rank, part, folder));
         let closed = self.close_store();
         written?;
         match closed {

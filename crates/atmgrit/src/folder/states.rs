@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering;
 
 use atmgrit_cycles::{Rank, Saved, Solution, Stopped};
-use atmgrit_problem::{ErrorKind, Integrator};
+use atmgrit_problem::{Components, ErrorKind, Integrator};
 use atmgrit_results::Folder;
 use atmgrit_runfile::Run;
 
@@ -12,6 +12,15 @@ use crate::solver::Solver;
 use crate::start::First;
 use crate::watchdog::Watchdog;
 use crate::world::Place;
+
+/// The names and the mesh that `fine` gives, once they are known to fit its state.
+pub(crate) fn components(fine: &mut dyn Integrator) -> Result<Option<Components>, Error> {
+    let checked = fine.components().and_then(|components| {
+        (components.iter()).try_for_each(|it| it.check(&fine.shape()))?;
+        Ok(components)
+    });
+    checked.map_err(|cause| Error::failed(format!("cannot use the plugin's components: {cause}")))
+}
 
 /// Exports the initial value to nowhere, so that `output.fields` fails before the solve if at all.
 pub(super) fn try_export(

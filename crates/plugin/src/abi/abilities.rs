@@ -16,6 +16,8 @@ pub const ATMGRIT_SHAPE: &CStr = c"atmgrit.shape/1";
 pub const ATMGRIT_SPACE: &CStr = c"atmgrit.space/1";
 /// Names `atmgrit_fields`.
 pub const ATMGRIT_FIELDS: &CStr = c"atmgrit.fields/1";
+/// Names `atmgrit_components`.
+pub const ATMGRIT_COMPONENTS: &CStr = c"atmgrit.components/1";
 /// Names `atmgrit_observables`.
 pub const ATMGRIT_OBSERVABLES: &CStr = c"atmgrit.observables/1";
 /// Names `atmgrit_norm`.
@@ -148,6 +150,55 @@ pub struct atmgrit_fields {
     /// field that stays smaller has its error held against that. May be NULL.
     pub scales:
         Option<unsafe extern "C" fn(instance: *mut c_void, count: *mut usize) -> *const f64>,
+}
+
+/// The components of the whole state, and their mesh. It arrives as zeros, but for its size.
+#[repr(C)]
+#[derive(Debug, Default)]
+pub struct atmgrit_description {
+    /// The size of this struct in the host.
+    pub struct_size: usize,
+    /// The components' names, followed by NULL. They have equal lengths, and follow each other in
+    /// the state unless `interleaved` or `indices` is set.
+    pub names: *const *const c_char,
+    /// Whether the state holds all components of one point, and then those of the next.
+    pub interleaved: bool,
+    /// The index in the state of each value of the first component, then of the second, and so on.
+    pub indices: *const usize,
+    /// How many they are.
+    pub index_count: usize,
+    /// 1 to 3 with a mesh, which is either `axes`, or `points` and `cells`. Each component has a
+    /// value for each point, or else for each cell.
+    pub dimensions: usize,
+    /// For a grid, its coordinates along x, y and z. Its points count along x first.
+    pub axes: *const *const f64,
+    /// How many coordinates each axis has.
+    pub axis_lengths: *const usize,
+    /// The coordinates of the first point, then of the second, and so on.
+    pub points: *const f64,
+    /// The number of points.
+    pub point_count: usize,
+    /// 2 for lines and 3 for triangles. 4 are a quadrilateral in two dimensions, and a tetrahedron
+    /// in three. 8 are a hexahedron.
+    pub corners: usize,
+    /// The points at each cell's corners, counted from 0, in VTK's order.
+    pub cells: *const usize,
+    /// The number of cells.
+    pub cell_count: usize,
+}
+
+/// The state's components have names, and perhaps a mesh, for the report and the VTK files.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_components {
+    /// Fills in the description, or returns `ATMGRIT_UNSUPPORTED` to say nothing. A run calls it on
+    /// one instance of level 0, so with ranks in space it must not wait for the others.
+    pub describe: Option<
+        unsafe extern "C" fn(
+            instance: *mut c_void,
+            description: *mut atmgrit_description,
+        ) -> atmgrit_status,
+    >,
 }
 
 /// Each step reports named quantities.

@@ -11,6 +11,7 @@ use super::exported::{Exported, wanted};
 use super::guard::{catch, fail, guard, logging};
 use super::setup::read_setup;
 use crate::abi::*;
+use crate::components::Lent;
 use crate::convert::{self, Arena, array};
 use crate::{Error, Fields, Key, Kind, Problem, Steps, Value};
 
@@ -30,6 +31,7 @@ pub(super) unsafe extern "C" fn ability<P: Problem>(name: *const c_char) -> *con
     offer!(ATMGRIT_MANY_STEPS, atmgrit_many_steps { steps });
     offer!(ATMGRIT_SHAPE, atmgrit_shape { shape });
     offer!(ATMGRIT_FIELDS, atmgrit_fields { labels, scales });
+    offer!(ATMGRIT_COMPONENTS, atmgrit_components { describe });
     offer!(ATMGRIT_OBSERVABLES, atmgrit_observables { names, initial });
     offer!(ATMGRIT_NORM, atmgrit_norm { norm });
     offer!(ATMGRIT_TRANSFER, atmgrit_transfer { to_coarse, to_fine });
@@ -181,6 +183,23 @@ unsafe extern "C" fn scales<P: Problem>(instance: *mut c_void, count: *mut usize
         *count = scales.len();
         scales.as_ptr()
     }
+}
+
+unsafe extern "C" fn describe<P: Problem>(
+    instance: *mut c_void,
+    description: *mut atmgrit_description,
+) -> atmgrit_status {
+    // SAFETY: see the module.
+    let (it, description) = unsafe { (Exported::<P>::at(instance), &mut *description) };
+    let described = catch(|| {
+        let Some(components) = it.problem.components()? else {
+            return Ok(ATMGRIT_UNSUPPORTED);
+        };
+        components.check(&it.shape)?;
+        let lent = it.components.insert(Lent::new(components));
+        lent.describe(description).map(|()| ATMGRIT_OK)
+    });
+    described.unwrap_or_else(fail)
 }
 
 unsafe extern "C" fn names<P: Problem>(instance: *mut c_void) -> *const *const c_char {

@@ -4,6 +4,7 @@ use std::ffi::{c_char, c_void};
 use std::slice::from_raw_parts_mut;
 
 use crate::abi::*;
+use crate::components::Lent;
 use crate::convert::Arena;
 use crate::{Error, Fields, Problem, ThreadSafety};
 
@@ -18,6 +19,8 @@ pub(super) struct Exported<P> {
     pub layout: Vec<atmgrit_run>,
     pub fields: Option<Fields>,
     pub refusal: *const c_char,
+    /// What the host was last told of the components. A mesh is large, so it is taken on demand.
+    pub components: Option<Lent>,
     _arena: Arena,
 }
 
@@ -52,6 +55,7 @@ impl<P: Problem> Exported<P> {
                 _ => c"the plugin must stay on one thread".as_ptr(),
             },
             problem,
+            components: None,
             _arena: arena,
         })
     }

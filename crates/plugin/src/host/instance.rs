@@ -10,7 +10,7 @@ use super::calls::Calls;
 use super::services::{HOST, failure, outcome};
 use crate::abi::*;
 use crate::convert::{Arena, array, text, texts};
-use crate::{Error, Fields, Integrator, Layout, Setup, Step, Steps, ThreadSafety};
+use crate::{Components, Error, Fields, Integrator, Layout, Setup, Step, Steps, ThreadSafety};
 
 /// An instance of a plugin's problem. It stays on the thread that made it.
 ///
@@ -264,6 +264,24 @@ impl Integrator for Instance {
 
     fn fields(&self) -> Option<Fields> {
         self.fields.clone()
+    }
+
+    fn components(&mut self) -> Result<Option<Components>, Error> {
+        let Some(call) = self.calls.components.describe else {
+            return Ok(None);
+        };
+        let mut raw = atmgrit_description {
+            struct_size: size_of::<atmgrit_description>(),
+            ..atmgrit_description::default()
+        };
+        // SAFETY: the pointer is this problem's instance, and what it lends is copied at once.
+        unsafe {
+            match call(self.owned.pointer, &mut raw) {
+                ATMGRIT_OK => crate::components::read(&raw).map(Some),
+                ATMGRIT_UNSUPPORTED => Ok(None),
+                status => Err(failure(status)),
+            }
+        }
     }
 
     fn observables(&self) -> Vec<String> {

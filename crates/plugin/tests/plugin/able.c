@@ -62,11 +62,24 @@ static const double *scales(void *instance, size_t *count) {
   return scales;
 }
 
+static atmgrit_status describe(void *rate, atmgrit_description *it) {
+  static const char *const names[] = {"distance", NULL};
+  static const double x[] = {0.5}, *const axes[] = {x};
+  static const size_t lengths[] = {1};
+  it->names = names;
+  it->axes = axes;
+  it->axis_lengths = lengths;
+  it->dimensions = *(double *)rate > 0;
+  return ATMGRIT_OK;
+}
+
 static const void *ability(const char *name) {
   static const atmgrit_keys with_keys = {declare};
   static const atmgrit_threads threads = {NULL};
   static const atmgrit_observables observables = {names, NULL};
   static const atmgrit_fields fields = {labels, scales};
+  static const atmgrit_components components = {describe};
+  if (!strcmp(name, ATMGRIT_COMPONENTS)) return &components;
   if (!strcmp(name, ATMGRIT_FIELDS)) return &fields;
   if (!strcmp(name, ATMGRIT_KEYS)) return &with_keys;
   if (!strcmp(name, ATMGRIT_THREADS)) return &threads;

@@ -24,7 +24,7 @@ fn the_core_alone_steps_on_one_thread_and_lacks_every_ability() {
     assert_eq!(to, [0.25]);
     assert!(matches!(it.thread_safety(), ThreadSafety::OneThread(why) if why.contains("mpirun")));
     assert_eq!((it.shape(), it.norm(&to)), (vec![1], None));
-    assert_eq!(it.fields(), None);
+    assert_eq!((it.fields(), it.components()), (None, Ok(None)));
     let error = it.restrict(&[1.0], &[1], &mut to).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Unsupported);
 
@@ -58,7 +58,14 @@ fn keys_observables_and_failures_arrive_from_c() {
     let error = factory.create(&merged).unwrap_err();
     assert_eq!(Err(error), merged.require_distinct_times());
 
+    let flat = Setup::new(Values::default().with("rate", Value::Integer(0)));
+    let error = factory.create(&flat).unwrap().components().unwrap_err();
+    assert!(error.message().contains("`dimensions`"), "{error}");
+
     let mut it = factory.create(&Setup::default()).unwrap();
+    let axes = vec![vec![0.5]];
+    let components = Components::new(["distance"]).on(Mesh::Grid { axes });
+    assert_eq!(it.components(), Ok(Some(components)));
     assert_eq!(it.fields(), Some(Fields::new([1]).with_scales([0.0, 1e-9])));
     assert_eq!(it.thread_safety(), ThreadSafety::Safe);
     assert_eq!(it.observables(), ["clock"]);

@@ -11,6 +11,7 @@ pub static PLUGIN: Table = table![Echo];
 
 thread_local! {
     static SETUP: RefCell<Setup> = RefCell::default();
+    static COMPONENTS: RefCell<Option<Components>> = const { RefCell::new(None) };
     static CALLS: Cell<usize> = const { Cell::new(0) };
     static SHUT_DOWN: Cell<usize> = const { Cell::new(0) };
 }
@@ -59,6 +60,9 @@ impl Integrator for Echo {
     }
     fn fields(&self) -> Option<Fields> {
         Some(Fields::new((0..self.size()).rev()).with_scales([0.5]))
+    }
+    fn components(&mut self) -> Result<Option<Components>, Error> {
+        Ok(COMPONENTS.with_borrow(Clone::clone))
     }
     fn observables(&self) -> Vec<String> {
         vec!["start".into(), "stop".into()]
@@ -155,6 +159,30 @@ fn the_description_and_every_ability_cross() {
     let mut step = Step::new(0.0, 1.0, 0.5).cancelled_by(&|| true);
     it.step(&mut step, &[1.0, 0.0], &mut two).unwrap();
     assert_eq!(two, [1.5, 1.0]);
+}
+
+#[test]
+fn components_cross_with_each_order_and_mesh_unless_they_are_wrong() {
+    let (one, two) = (Components::new(["é"]), Components::new(["u", "v"]));
+    let axes = vec![vec![0.5], vec![2.0, 1.0]];
+    let cells = Mesh::Cells {
+        dimensions: 2,
+        points: vec![0.0, 0.0, 1.0, 0.0, 0.0, 1.0],
+        corners: 3,
+        cells: vec![2, 1, 0],
+    };
+    for components in [
+        None,
+        Some(two.clone().interleaved()),
+        Some(one.clone().on(Mesh::Grid { axes })),
+        Some(two.with_indices([0, 1, 1, 1, 0, 0]).on(cells.clone())),
+    ] {
+        COMPONENTS.set(components.clone());
+        assert_eq!(instance().components(), Ok(components));
+    }
+    COMPONENTS.set(Some(one.on(cells)));
+    let error = instance().components().unwrap_err();
+    assert!(error.message().contains("3 points and 1 cells"), "{error}");
 }
 
 #[test]

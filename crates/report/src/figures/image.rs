@@ -5,17 +5,20 @@ use base64::engine::general_purpose::STANDARD;
 
 use super::canvas::{Figure, Rect};
 use super::frame::extent;
-use crate::text::number;
+use crate::text::ends;
 
 /// An image keeps at most this many pixels a side.
 pub(crate) const MAX_SIDE: usize = 384;
-/// The last entry of the palette marks values that are not finite.
+/// The palette has a clear entry, the shades, and one for values that are not finite.
+const CLEAR: u8 = 0;
+const SHADES: u8 = 254;
 const NOT_FINITE: u8 = 255;
 
 /// Values in rows, the first row at the bottom.
 pub(crate) struct Image {
     columns: usize,
-    values: Vec<f64>,
+    /// `None` where nothing is drawn.
+    values: Vec<Option<f64>>,
     /// Of the values before they were averaged.
     pub extent: Option<(f64, f64)>,
 }
@@ -35,7 +38,7 @@ impl Image {
                 let block = band
                     .chunks(columns)
                     .flat_map(|row| &row[left..left + width]);
-                block.map(|value| value * share).sum::<f64>()
+                Some(block.map(|value| value * share).sum())
             }));
         }
         Self {
@@ -45,18 +48,36 @@ impl Image {
         }
     }
 
+    /// Pixels as they are, of which some may be left clear.
+    pub fn with_gaps(values: Vec<Option<f64>>, columns: usize) -> Self {
+        Self {
+            columns,
+            extent: extent(values.iter().flatten().copied()),
+            values,
+        }
+    }
+
+    /// The same image, with colours for all of `values`.
+    pub fn spanning(self, values: &[f64]) -> Self {
+        let extent = extent(values.iter().copied());
+        Self { extent, ..self }
+    }
+
     pub fn is_finite(&self) -> bool {
-        self.values.iter().all(|value| value.is_finite())
+        self.values.iter().flatten().all(|value| value.is_finite())
     }
 
     /// Draws the image into `area`, in colours from `low` to `high`.
     pub fn draw(&self, figure: &mut Figure, area: Rect, (low, high): (f64, f64)) {
-        let shade = |&value: &f64| match value.is_finite() {
-            // Halved, so that the differences cannot overflow.
-            true => (254.0 * ((value / 2.0 - low / 2.0) / (high / 2.0 - low / 2.0)))
-                .round()
-                .clamp(0.0, 254.0) as u8,
-            false => NOT_FINITE,
+        let top = f64::from(SHADES - 1);
+        let shade = |&value: &Option<f64>| match value {
+            Some(value) if value.is_finite() => {
+                // Halved, so that the differences cannot overflow.
+                let share = (value / 2.0 - low / 2.0) / (high / 2.0 - low / 2.0);
+                1 + (top * share).round().clamp(0.0, top) as u8
+            }
+            Some(_) => NOT_FINITE,
+            None => CLEAR,
         };
         let pixels: Vec<u8> = self
             .values
@@ -85,44 +106,34 @@ impl Image {
 }
 
 /// Adds the scale of colours at the bottom of `figure`.
-pub(crate) fn colour_bar(figure: &mut Figure, (low, high): (f64, f64)) {
+pub(crate) fn colour_bar(figure: &mut Figure, range: (f64, f64)) {
     let area = Rect {
         x: 180.0,
         y: figure.height + 4.0,
         width: 200.0,
         height: 9.0,
     };
-    // As many digits as tell the ends apart, and none for rounding noise beside the other end.
-    let digits = (high.abs() / (high - low)).log10().clamp(0.0, 8.0) as usize + 4;
-    let label = |end: f64| {
-        number(
-            if end.abs() < 1e-12 * (high - low) {
-                0.0
-            } else {
-                end
-            },
-            digits,
-        )
-    };
+    let [low, high] = ends(range);
     let shades: Vec<f64> = (0..64).map(f64::from).collect();
     Image::new(&shades, shades.len()).draw(figure, area, (0.0, 63.0));
-    figure.text(area.x - 6.0, area.y + 9.0, "end", &label(low));
-    figure.text(
-        area.x + area.width + 6.0,
-        area.y + 9.0,
-        "start",
-        &label(high),
-    );
+    figure.text(area.x - 6.0, area.y + 9.0, "end", &low);
+    figure.text(area.x + area.width + 6.0, area.y + 9.0, "start", &high);
     figure.height += 24.0;
 }
 
 fn png(pixels: &[u8], columns: usize) -> Result<Vec<u8>, png::EncodingError> {
-    let shades = (0..255).flat_map(|shade| colorous::VIRIDIS.eval_rational(shade, 255).as_array());
+    let shade = |shade: u8| colorous::VIRIDIS.eval_rational(shade.into(), SHADES.into());
+    let shades = (0..SHADES).flat_map(|index| shade(index).as_array());
+    let palette = [0xff; 3]
+        .into_iter()
+        .chain(shades)
+        .chain([0xff, 0x30, 0x30]);
     let mut bytes = Vec::new();
     let mut encoder =
         png::Encoder::new(&mut bytes, columns as u32, (pixels.len() / columns) as u32);
     encoder.set_color(png::ColorType::Indexed);
-    encoder.set_palette(shades.chain([0xff, 0x30, 0x30]).collect::<Vec<u8>>());
+    encoder.set_palette(palette.collect::<Vec<u8>>());
+    encoder.set_trns(&[0][..]);
     let mut writer = encoder.write_header()?;
     writer.write_image_data(pixels)?;
     writer.finish()?;
@@ -139,8 +150,8 @@ mod tests {
         let values: Vec<f64> = (0..rows * columns).map(|i| (i % columns) as f64).collect();
         let image = Image::new(&values, columns);
         assert_eq!((image.columns, image.values.len()), (257, 257 * 193));
-        assert!((image.values[0] - 1.0).abs() < 1e-12);
-        assert!((image.values[257 * 193 - 1] - 768.5).abs() < 1e-12);
+        assert!((image.values[0].unwrap() - 1.0).abs() < 1e-12);
+        assert!((image.values[257 * 193 - 1].unwrap() - 768.5).abs() < 1e-12);
         assert_eq!(image.extent, Some((0.0, 769.0)));
     }
 }

@@ -2,9 +2,11 @@
 
 mod canvas;
 mod chart;
+mod field;
 mod frame;
 mod hierarchy;
 mod image;
+mod raster;
 mod solution;
 mod timeline;
 

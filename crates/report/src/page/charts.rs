@@ -126,7 +126,7 @@ pub(super) fn observables(runs: &[Run]) -> Vec<Figure> {
         let series = runs.iter().enumerate().filter_map(curve).collect();
         Chart {
             title: name.to_string(),
-            x: Axis::linear("time"),
+            x: Axis::time(tables().map(|table| &table.times[..])),
             y: Axis::linear(name),
             series,
         }

@@ -24,6 +24,7 @@ fn describe(description: &Description) -> Vec<u8> {
         shape,
         observables,
         fields,
+        ..
     } = description;
     let mut counts = vec![1, shape.len() as u64];
     counts.extend(shape.iter().map(|&length| length as u64));
@@ -62,6 +63,7 @@ fn descriptions() -> impl Strategy<Value = Description> {
                 shape,
                 observables,
                 fields,
+                components: None,
             }
         },
     )
@@ -70,6 +72,7 @@ fn descriptions() -> impl Strategy<Value = Description> {
 #[test]
 fn each_breach_of_the_protocol_is_named() {
     let done = |body: &[u64]| message(0, &words(body));
+    let outlined = |counts: &[u64]| done(&[&[1, 1, 1, 0, 0, 0], counts].concat());
     for (bytes, expected) in [
         (words(&[0, 4, 0]), "replied to request 4, not 5"),
         (words(&[9, NUMBER, 0]), "unknown status 9"),
@@ -80,7 +83,8 @@ fn each_breach_of_the_protocol_is_named() {
         (done(&[1, 1, 1, 1, 0]), "empty or repeated"),
         (done(&[1, 1, 1, 1, u64::MAX]), "ends inside a field"),
         (done(&[1, 1, 1, 0, 257]), "257 fields"),
-        (done(&[1, 1, 1, 0, 0, 0]), "8 bytes after the last field"),
+        (outlined(&[0, 0, 9, 4, 0, 0, 0]), "4 dimensions"),
+        (outlined(&[0; 8]), "8 bytes after the last field"),
     ] {
         let result = description(&bytes);
         let named = matches!(&result, Err(Failure::Protocol(how)) if how.contains(expected));
