@@ -1,13 +1,20 @@
-//! An approximate inverse of the Jacobian: block-Jacobi sweeps with Chebyshev's acceleration
-//! (Golub and Varga's semi-iterative method).
+//! The weights of the sweeps: Golub and Varga's cyclic Chebyshev method.
 //!
-//! Its weights need only the spectral radius of a sweep, and that of the diffusion alone is known
+//! They need only the spectral radius of a Jacobi sweep, and that of the diffusion alone is known
 //! beforehand, so a sweep needs no inner product and no message but its halo.
 
 use std::iter::{once, successors};
 
-use crate::kernels::{Slab, Sweeps};
+use crate::kernels::{Goal, Slab, Sweeps};
 use crate::model::Equation;
+
+/// The sweeps between two residuals.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Round {
+    pub goal: Goal,
+    /// The degree of Chebyshev's polynomial, which is one less than the number of sweeps.
+    pub degree: usize,
+}
 
 #[derive(Clone, Copy)]
 pub(crate) struct Chebyshev {
@@ -32,8 +39,8 @@ impl Chebyshev {
         successors(Some(next(&[2.0; 2])), move |old| Some(next(old)))
     }
 
-    /// How many sweeps should multiply the residual by `reduction`.
-    fn sweeps_for(&self, reduction: f64) -> usize {
+    /// The degree of the polynomial that multiplies the residual of pure diffusion by `reduction`.
+    pub fn degree_for(&self, reduction: f64) -> usize {
         // The error falls as 1 / T_k(1 / radius), and each weight gives the ratio of two of those.
         let s = usize::from(self.radii[1] > self.radii[0]);
         let radius = self.radii[s];
@@ -46,17 +53,24 @@ impl Chebyshev {
         1 + too_few.count()
     }
 
-    /// Leaves `J⁻¹ r` in `sweeps`, with `J` taken `at` a state, up to about `reduction` of `r`. To
-    /// single precision this is linear in `r`, so it can precondition a Krylov method.
-    pub fn solve(
-        &self,
-        slab: &mut Slab,
-        sweeps: &mut Sweeps,
-        reduction: f64,
-        at: &[f64],
-        r: &[f64],
-    ) {
-        let weights = self.weights().take(self.sweeps_for(reduction) - 1);
-        sweeps.run(slab, self.equation, at, r, weights);
+    /// A round that leaves about `reduction` of `r`. To single precision it is linear in `r`, so it
+    /// can precondition a Krylov method.
+    pub fn linear(&self, reduction: f64) -> Round {
+        let (goal, degree) = (Goal::Linear, self.degree_for(reduction));
+        Round { goal, degree }
+    }
+
+    /// Leaves the `y` of the round's goal in `sweeps`, for the state `at` and the right-hand side `r`.
+    pub fn solve(&self, slab: &mut Slab, sweeps: &mut Sweeps, round: Round, at: &[f64], r: &[f64]) {
+        sweeps.begin(slab, self.equation, at, r);
+        self.run(slab, sweeps, round);
+    }
+
+    /// The same for sweeps that have begun. The last one has the weight 1, which takes out the
+    /// chequerboard that over-relaxation leaves in the residual.
+    pub fn run(&self, slab: &mut Slab, sweeps: &mut Sweeps, round: Round) {
+        let weights = once([1.0; 2]).chain(self.weights()).take(round.degree);
+        let weights = weights.chain(once([1.0; 2]));
+        sweeps.run(slab, self.equation, round.goal, weights);
     }
 }

@@ -83,12 +83,17 @@ pub(crate) struct Equation {
 }
 
 impl Equation {
-    /// Whether the Jacobian is so near the identity that the identity can stand in for it. The
-    /// reaction's rate is taken as 1/2, which is what concentrations between 0 and 1 give; a
-    /// wrong guess costs time only, since the residual decides.
-    pub fn is_short(&self) -> bool {
+    /// A bound on the distance of the Jacobian from the identity. The reaction's rate is taken as
+    /// 1/2, which is what concentrations between 0 and 1 give; a wrong guess costs time only, since
+    /// the residual decides.
+    pub fn stiffness(&self) -> f64 {
         let reach = |s: usize| self.diagonal[s] - 1.0 + 4.0 * self.coupling[s];
-        reach(0).max(reach(1)) + 0.5 * self.dt < 0.25
+        reach(0).max(reach(1)) + 0.5 * self.dt
+    }
+
+    /// Whether the identity can stand in for the Jacobian.
+    pub fn is_short(&self) -> bool {
+        self.stiffness() < 0.25
     }
 }
 

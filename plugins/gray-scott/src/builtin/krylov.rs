@@ -36,6 +36,7 @@ impl Gmres {
     ) -> &[f64] {
         let Self { basis, direction } = self;
         let chebyshev = Chebyshev::new(equation, slab.points);
+        let preconditioner = chebyshev.linear(PRECONDITIONING);
         let size = r.len();
         basis[..size].copy_from_slice(r);
         let norm = dot(r, r).sqrt();
@@ -50,8 +51,8 @@ impl Gmres {
             let (new, column) = (&mut new[..size], &mut columns[count]);
             let newest = &mut known[count * size..];
             newest.iter_mut().for_each(|x| *x *= 1.0 / length);
-            chebyshev.solve(slab, sweeps, PRECONDITIONING, at, newest);
-            sweeps.finish(slab, direction, |_, y| y);
+            chebyshev.solve(slab, sweeps, preconditioner, at, newest);
+            sweeps.solution(slab, direction);
             slab.pass(Product(equation), Operands::linear(direction, at), new);
             for (entry, known) in column.iter_mut().zip(known.chunks(size)) {
                 *entry = dot(known, new);
@@ -74,8 +75,8 @@ impl Gmres {
             add_multiple(&mut right[..k], -weight, &columns[k]);
             add_multiple(direction, weight, &basis[k * size..][..size]);
         }
-        chebyshev.solve(slab, sweeps, PRECONDITIONING, at, direction);
-        sweeps.finish(slab, direction, |_, y| y);
+        chebyshev.solve(slab, sweeps, preconditioner, at, direction);
+        sweeps.solution(slab, direction);
         direction
     }
 }

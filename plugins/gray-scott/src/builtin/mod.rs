@@ -3,16 +3,20 @@
 
 mod krylov;
 
+use std::iter::successors;
+
 use atmgrit_problem::{Error, Step};
 
 use self::krylov::Gmres;
 use crate::buffer::Buffer;
 use crate::chebyshev::Chebyshev;
-use crate::kernels::formulas::Residual;
+use crate::kernels::formulas::{Residual, Substitute, Verify};
 use crate::kernels::{Operands, Slab, Sweeps, Wavefront};
 use crate::model::{Equation, no_convergence};
-use crate::newton::{CAREFUL_ITERATIONS, KRYLOV_FORCING, QUICK_ITERATIONS, quick_forcing};
+use crate::newton::{CAREFUL_ITERATIONS, KRYLOV_FORCING, Pace, QUICK_ITERATIONS};
 
+/// The most updates that follow the wavefront. More would cost as much as a round of sweeps.
+const EXTRA_UPDATES: usize = 4;
 /// How often the line search halves a direction.
 const HALVINGS: usize = 10;
 
@@ -45,9 +49,7 @@ impl Builtin {
         from: &[f64],
         to: &mut [f64],
     ) -> Result<(), Error> {
-        if !equation.is_short() {
-            to.copy_from_slice(from);
-        } else if self.wavefront.run(slab, equation, from, to) <= self.tolerance {
+        if equation.is_short() && self.short(slab, equation, from, to) {
             return Ok(());
         }
         if self.quick(slab, equation, step, from, to)? {
@@ -57,7 +59,30 @@ impl Builtin {
         self.careful(slab, equation, step, from, to)
     }
 
-    /// Iterates from `x`, and says whether that met the tolerance.
+    /// Updates with the identity for the Jacobian, and says whether that met the tolerance.
+    fn short(&mut self, slab: &mut Slab, equation: Equation, from: &[f64], x: &mut [f64]) -> bool {
+        let norm = self.wavefront.run(slab, equation, from, x);
+        // An update leaves about this much of the residual, which is far from the roughest wave.
+        let factor = 0.5 * equation.stiffness();
+        let mut expected =
+            successors(Some(norm), |norm| Some(factor * norm)).take(1 + EXTRA_UPDATES);
+        let Some(updates @ 1..) = expected.position(|norm| norm <= self.tolerance) else {
+            return norm <= self.tolerance;
+        };
+        let (mut newest, mut spare) = (&mut *self.trial, &mut *self.residual);
+        slab.pass(Substitute(equation), Operands::nonlinear(x, from), newest);
+        for _ in 1..updates {
+            slab.pass(
+                Substitute(equation),
+                Operands::nonlinear(newest, from),
+                spare,
+            );
+            std::mem::swap(&mut newest, &mut spare);
+        }
+        slab.pass(Verify(equation), Operands::nonlinear(newest, from), x) <= self.tolerance
+    }
+
+    /// Iterates from `from`, or on a short step from `x`, and says whether that met the tolerance.
     fn quick(
         &mut self,
         slab: &mut Slab,
@@ -73,8 +98,10 @@ impl Builtin {
             ..
         } = self;
         let chebyshev = Chebyshev::new(equation, slab.points);
-        let first = slab.pass(Residual(equation), Operands::nonlinear(x, from), residual);
-        let mut norm = first;
+        let mut pace = Pace::new(equation, slab.points, *tolerance);
+        // Until the first update, `x` need not hold the iterate.
+        let mut start = (!equation.is_short()).then_some(from);
+        let mut norm = sweeps.begin_with_residual(slab, equation, start.unwrap_or(x), from);
         for _ in 0..QUICK_ITERATIONS {
             if norm <= *tolerance || !norm.is_finite() {
                 break;
@@ -82,15 +109,18 @@ impl Builtin {
             if step.cancelled() {
                 return Err(Error::cancelled());
             }
-            chebyshev.solve(
-                slab,
-                sweeps,
-                quick_forcing(first, norm, *tolerance),
-                x,
-                residual,
-            );
-            sweeps.finish(slab, x, |x, update| x - update);
-            norm = slab.pass(Residual(equation), Operands::nonlinear(x, from), residual);
+            chebyshev.run(slab, sweeps, pace.round(norm));
+            sweeps.update(slab, start.take(), x);
+            let operands = Operands::nonlinear(x, from);
+            if pace.aims_at_tolerance()
+                && slab.measure(Residual(equation), operands, residual) <= *tolerance
+            {
+                return Ok(true);
+            }
+            norm = sweeps.begin_with_residual(slab, equation, x, from);
+        }
+        if let Some(start) = start {
+            x.copy_from_slice(start);
         }
         Ok(norm <= *tolerance)
     }

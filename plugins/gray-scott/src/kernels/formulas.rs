@@ -3,10 +3,10 @@
 use super::lanes::Lanes;
 use crate::model::Equation;
 
-/// `u` and `v` at eight cells.
+/// `u` and `v` at a vector of cells.
 pub(crate) type Pair<L> = [<L as Lanes>::Vector; 2];
 
-/// What a formula may read at eight cells. What it ignores is never loaded.
+/// What a formula may read at those cells. What it ignores is never loaded.
 pub(crate) struct Cells<L: Lanes> {
     /// The field that the stencil acts on.
     pub x: Pair<L>,
@@ -28,27 +28,31 @@ pub(crate) trait Formula: Copy {
 fn substitute<L: Lanes>(l: L, equation: &Equation, cells: &Cells<L>) -> Pair<L> {
     let [u, v] = cells.x;
     let b = [l.add(cells.b[0], l.splat(equation.source)), cells.b[1]];
-    explicit_part(l, equation, cells, l.mul(u, l.mul(v, v)), b)
+    // The reaction is a multiple of either species, so it joins the diagonal.
+    let rate = l.mul(l.splat(equation.dt), v);
+    let loss = l.sub(l.splat(-0.0), rate);
+    let own = [
+        l.mul_add(loss, v, l.splat(1.0 - equation.diagonal[0])),
+        l.mul_add(rate, u, l.splat(1.0 - equation.diagonal[1])),
+    ];
+    let local = [l.mul_add(own[0], u, b[0]), l.mul_add(own[1], v, b[1])];
+    [
+        l.scale_add(equation.coupling[0], cells.around[0], local[0]),
+        l.scale_add(equation.coupling[1], cells.around[1], local[1]),
+    ]
 }
 
 /// `b + x − J x`.
 #[inline(always)]
-fn substitute_linear<L: Lanes>(l: L, equation: &Equation, cells: &Cells<L>, b: Pair<L>) -> Pair<L> {
-    let [u, v] = cells.at;
-    let by_v = l.mul(l.add(u, u), cells.x[1]);
-    let reaction = l.mul(v, l.mul_add(v, cells.x[0], by_v));
-    explicit_part(l, equation, cells, reaction, b)
-}
-
-/// `b + dt (diffusion − decay ∓ reaction)`.
-#[inline(always)]
-fn explicit_part<L: Lanes>(
+fn substitute_linear<L: Lanes>(
     l: L,
     equation: &Equation,
     cells: &Cells<L>,
-    reaction: L::Vector,
     mut b: Pair<L>,
 ) -> Pair<L> {
+    let [u, v] = cells.at;
+    let by_v = l.mul(l.add(u, u), cells.x[1]);
+    let reaction = l.mul(v, l.mul_add(v, cells.x[0], by_v));
     for (s, dt) in [-equation.dt, equation.dt].into_iter().enumerate() {
         b[s] = l.scale_add(1.0 - equation.diagonal[s], cells.x[s], b[s]);
         b[s] = l.scale_add(dt, reaction, b[s]);

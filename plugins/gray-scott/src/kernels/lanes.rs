@@ -38,6 +38,18 @@ pub(crate) trait Lanes: Copy {
         self.mul_add(self.splat(factor), a, b)
     }
 
+    /// The even and the odd ones of 32 values, in single precision.
+    #[inline(always)]
+    fn narrow(self, values: &[f64; 4 * LANES]) -> [[f32; 2 * LANES]; 2] {
+        from_fn(|parity| from_fn(|i| values[2 * i + parity] as f32))
+    }
+
+    /// Sixteen values in double precision, from the even and the odd ones.
+    #[inline(always)]
+    fn widen(self, halves: [[f32; LANES]; 2]) -> [f64; 2 * LANES] {
+        from_fn(|i| halves[i % 2][i / 2].into())
+    }
+
     /// The sum of the lanes.
     #[inline(always)]
     fn sum(self, a: Self::Vector) -> f64 {

@@ -17,8 +17,8 @@ mod x86;
 
 #[cfg(test)]
 pub(crate) use lanes::Simd;
-#[cfg(feature = "petsc")]
+#[cfg(any(test, feature = "petsc"))]
 pub(crate) use slab::Halo;
 pub(crate) use slab::{Operands, Slab};
-pub(crate) use sweeps::Sweeps;
+pub(crate) use sweeps::{Goal, Sweeps};
 pub(crate) use wavefront::Wavefront;

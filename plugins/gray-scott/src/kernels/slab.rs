@@ -40,8 +40,10 @@ pub(crate) struct Slab {
     pub rows: Range<usize>,
     /// Absent if the slab is the whole grid.
     pub halo: Option<Box<dyn Halo>>,
-    /// How many passes have been made: the measure of work that the tests pin.
+    /// The measures of work that the tests pin: passes over all cells in double precision, and
+    /// sweeps over half of them in single.
     pub passes: u64,
+    pub sweeps: u64,
 }
 
 impl Slab {
@@ -52,6 +54,7 @@ impl Slab {
             rows: 0..points,
             halo: None,
             passes: 0,
+            sweeps: 0,
         }
     }
 
@@ -71,6 +74,20 @@ impl Slab {
     /// Writes `formula` of `operands` to `out`. Returns the norm over this slab of what the
     /// formula measures.
     pub fn pass(&mut self, formula: impl Formula, operands: Operands, out: &mut [f64]) -> f64 {
+        self.pass_into(formula, operands, out)
+    }
+
+    /// The norm alone. `row` is room for one row.
+    pub fn measure(&mut self, formula: impl Formula, operands: Operands, row: &mut [f64]) -> f64 {
+        self.pass_into(formula, operands, Discard(&mut row[..2 * self.points]))
+    }
+
+    pub(super) fn pass_into(
+        &mut self,
+        formula: impl Formula,
+        operands: Operands,
+        out: impl Output,
+    ) -> f64 {
         self.passes += 1;
         let (points, rows) = (self.points, self.rows.len());
         let [first, last] = [0, rows - 1].map(|j| row_of(operands.x, points, j));
@@ -101,15 +118,41 @@ pub(super) fn row_of_mut(field: &mut [f64], points: usize, j: usize) -> [&mut [f
     ]
 }
 
-struct Pass<'a, F> {
+/// Where a pass writes.
+pub(super) trait Output {
+    fn row(&mut self, points: usize, j: usize) -> [&mut [f64]; 2];
+
+    /// Follows the writing of row `j`, while that and the same row of `x` are in the cache.
+    #[inline(always)]
+    fn written(&mut self, _: impl Lanes, _j: usize, _x: Row) {}
+}
+
+impl Output for &mut [f64] {
+    #[inline(always)]
+    fn row(&mut self, points: usize, j: usize) -> [&mut [f64]; 2] {
+        row_of_mut(self, points, j)
+    }
+}
+
+/// Each row overwrites the one before.
+struct Discard<'a>(&'a mut [f64]);
+
+impl Output for Discard<'_> {
+    #[inline(always)]
+    fn row(&mut self, points: usize, _: usize) -> [&mut [f64]; 2] {
+        row_of_mut(self.0, points, 0)
+    }
+}
+
+struct Pass<'a, F, O> {
     formula: F,
     points: usize,
     operands: Operands<'a>,
     beyond: [Row<'a>; 2],
-    out: &'a mut [f64],
+    out: O,
 }
 
-impl<F: Formula> Kernel for Pass<'_, F> {
+impl<F: Formula, O: Output> Kernel for Pass<'_, F, O> {
     #[inline(always)]
     fn run<L: Lanes>(self, l: L) -> f64 {
         let Self {
@@ -117,9 +160,9 @@ impl<F: Formula> Kernel for Pass<'_, F> {
             points,
             operands,
             beyond,
-            out,
+            mut out,
         } = self;
-        let count = out.len() / (2 * points);
+        let count = operands.x.len() / (2 * points);
         let mut squares = [l.splat(0.0); 2];
         let (mut north, mut x) = (beyond[0], row_of(operands.x, points, 0));
         for j in 0..count {
@@ -138,7 +181,8 @@ impl<F: Formula> Kernel for Pass<'_, F> {
                 b,
                 at,
             };
-            row::apply(l, formula, rows, row_of_mut(out, points, j), &mut squares);
+            row::apply(l, formula, rows, out.row(points, j), &mut squares);
+            out.written(l, j, x);
             (north, x) = (x, south);
         }
         row::norm(l, squares)

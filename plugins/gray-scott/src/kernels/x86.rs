@@ -1,7 +1,8 @@
 //! [`Lanes`] in one AVX-512 register or two AVX2 registers.
 #![allow(unsafe_code)]
 
-use std::arch::x86_64::{__m256d, __m256i, __m512d};
+use std::arch::x86_64::{__m128, __m256, __m256d, __m256i, __m512d};
+use std::array::from_fn;
 
 use pulp::cast;
 use pulp::x86::{V3, V4};
@@ -75,6 +76,27 @@ impl Lanes for V4 {
     fn east(self, a: __m512d, after: __m512d) -> __m512d {
         cast(self.avx512f._mm512_alignr_epi64::<1>(cast(after), cast(a)))
     }
+    #[inline(always)]
+    fn narrow(self, values: &[f64; 4 * LANES]) -> [[f32; 2 * LANES]; 2] {
+        let (f, [a, b, c, d]): (_, [__m512d; 4]) = (self.avx512f, cast(*values));
+        let low = cast([f._mm512_cvtpd_ps(a), f._mm512_cvtpd_ps(b)]);
+        let high = cast([f._mm512_cvtpd_ps(c), f._mm512_cvtpd_ps(d)]);
+        let even: [u32; 16] = from_fn(|i| 2 * i as u32);
+        let odd: [u32; 16] = from_fn(|i| 2 * i as u32 + 1);
+        cast([
+            f._mm512_permutex2var_ps(low, cast(even), high),
+            f._mm512_permutex2var_ps(low, cast(odd), high),
+        ])
+    }
+    #[inline(always)]
+    fn widen(self, halves: [[f32; LANES]; 2]) -> [f64; 2 * LANES] {
+        let (f, [even, odd]): (_, [__m256; 2]) = (self.avx512f, cast(halves));
+        let (even, odd) = (f._mm512_cvtps_pd(even), f._mm512_cvtps_pd(odd));
+        cast([
+            f._mm512_permutex2var_pd(even, cast([0i64, 8, 1, 9, 2, 10, 3, 11]), odd),
+            f._mm512_permutex2var_pd(even, cast([4i64, 12, 5, 13, 6, 14, 7, 15]), odd),
+        ])
+    }
 }
 
 type Halves = [__m256d; 2];
@@ -99,6 +121,18 @@ fn middle(lanes: V3, a: __m256d, b: __m256d) -> __m256d {
 #[inline(always)]
 fn interleave(lanes: V3, a: __m256d, b: __m256d) -> __m256d {
     lanes.avx._mm256_shuffle_pd::<0b0101>(a, b)
+}
+
+/// Left to itself, the compiler shuffles the doubles instead, which takes twice as long.
+#[inline(always)]
+fn even_and_odd(lanes: V3, [a, b, c, d]: [__m256d; 4]) -> [__m256; 2] {
+    let avx = lanes.avx;
+    let low = avx._mm256_set_m128(avx._mm256_cvtpd_ps(c), avx._mm256_cvtpd_ps(a));
+    let high = avx._mm256_set_m128(avx._mm256_cvtpd_ps(d), avx._mm256_cvtpd_ps(b));
+    [
+        avx._mm256_shuffle_ps::<0b10_00_10_00>(low, high),
+        avx._mm256_shuffle_ps::<0b11_01_11_01>(low, high),
+    ]
 }
 
 macro_rules! on_both_halves {
@@ -176,5 +210,23 @@ impl Lanes for V3 {
             interleave(self, a[0], middle(self, a[0], a[1])),
             interleave(self, a[1], middle(self, a[1], after[0])),
         ]
+    }
+    #[inline(always)]
+    fn narrow(self, values: &[f64; 4 * LANES]) -> [[f32; 2 * LANES]; 2] {
+        let [low, high]: [[__m256d; 4]; 2] = cast(*values);
+        let (low, high) = (even_and_odd(self, low), even_and_odd(self, high));
+        cast([low[0], high[0], low[1], high[1]])
+    }
+    #[inline(always)]
+    fn widen(self, halves: [[f32; LANES]; 2]) -> [f64; 2 * LANES] {
+        let (avx, [even, odd]): (_, [__m256; 2]) = (self.avx, cast(halves));
+        let [a, c]: [__m128; 2] = cast(avx._mm256_unpacklo_ps(even, odd));
+        let [b, d]: [__m128; 2] = cast(avx._mm256_unpackhi_ps(even, odd));
+        cast([
+            avx._mm256_cvtps_pd(a),
+            avx._mm256_cvtps_pd(b),
+            avx._mm256_cvtps_pd(c),
+            avx._mm256_cvtps_pd(d),
+        ])
     }
 }

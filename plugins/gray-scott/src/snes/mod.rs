@@ -16,7 +16,9 @@ use crate::buffer::Buffer;
 use crate::kernels::formulas::Substitute;
 use crate::kernels::{Operands, Slab, Sweeps};
 use crate::model::{Equation, Model, no_convergence};
-use crate::newton::{CAREFUL_ITERATIONS, KRYLOV_FORCING, KRYLOV_ITERATIONS, QUICK_ITERATIONS};
+use crate::newton::{
+    CAREFUL_ITERATIONS, KRYLOV_FORCING, KRYLOV_ITERATIONS, Pace, QUICK_ITERATIONS,
+};
 
 pub(crate) const ONE_THREAD: &str = "newton = \"snes\" uses PETSc, which is not thread-safe: \
     start the ranks with `mpirun -n N atmgrit run ...`, or use `--set problem.newton=builtin`";
@@ -25,6 +27,8 @@ pub(crate) struct Solver {
     tolerance: f64,
     partition: Partition,
     quick: Option<Snes>,
+    /// Whether the options give the quick SNES a Krylov method.
+    has_krylov: bool,
     careful: Snes,
     sweeps: Sweeps,
     petsc: Petsc,
@@ -56,11 +60,13 @@ impl Solver {
             ..Slab::whole(points)
         };
         let (quick, careful) = settings(&petsc, tolerance).map_err(refuse)?;
+        let krylov = petsc.option(c"-ksp_type").map_err(refuse)?;
         let make = |settings| Snes::new(&comm, slab.size(), &settings).map_err(refuse);
         let mut solver = Self {
             tolerance,
             partition,
             quick: quick.map(make).transpose()?,
+            has_krylov: krylov.is_some_and(|name| name != "preonly"),
             careful: make(careful)?,
             sweeps: Sweeps::new(&slab)?,
             petsc,
@@ -84,7 +90,7 @@ impl Solver {
                 from: &from,
                 sweeps: &mut solver.sweeps,
                 role: Role::Preconditioner,
-                norms: None,
+                round: None,
             };
             solver.careful.set_up(&mut system, &mut x).map_err(refuse)?;
         }
@@ -99,15 +105,16 @@ impl Solver {
         from: &[f64],
         to: &mut [f64],
     ) -> Result<(), Error> {
-        let tolerance = self.tolerance;
+        let (tolerance, linear) = (self.tolerance, self.has_krylov);
+        let pace = Pace::new(equation, slab.points, tolerance);
         let mut system = Stepping {
             slab,
             partition: self.partition,
             equation,
             from,
             sweeps: &mut self.sweeps,
-            role: Role::Solver { tolerance },
-            norms: None,
+            role: Role::Solver { pace, linear },
+            round: None,
         };
         let mut attempt = |snes: &mut Snes, system: &mut Stepping, predict: bool| {
             if predict {

@@ -3,11 +3,11 @@
 use atmgrit_petsc::{Error, Matrix, System};
 
 use super::space::Partition;
-use crate::chebyshev::Chebyshev;
+use crate::chebyshev::{Chebyshev, Round};
 use crate::kernels::formulas::{Neumann, Product, Residual};
-use crate::kernels::{Operands, Slab, Sweeps};
+use crate::kernels::{Goal, Operands, Slab, Sweeps};
 use crate::model::Equation;
-use crate::newton::{PRECONDITIONING, quick_forcing};
+use crate::newton::{PRECONDITIONING, Pace};
 
 /// The entries in a row of the Jacobian: five of the stencil, and the other species.
 pub(super) const ROW_ENTRIES: u16 = 6;
@@ -15,8 +15,8 @@ pub(super) const ROW_ENTRIES: u16 = 6;
 /// What the preconditioner is asked to be.
 #[derive(Clone, Copy)]
 pub(super) enum Role {
-    /// The whole linear solve, for a Newton method that aims at `tolerance`.
-    Solver { tolerance: f64 },
+    /// The whole of a Newton update. It must be `linear` if the options add a Krylov method.
+    Solver { pace: Pace, linear: bool },
     /// A help to a Krylov method.
     Preconditioner,
 }
@@ -28,8 +28,8 @@ pub(super) struct Stepping<'a> {
     pub from: &'a [f64],
     pub sweeps: &'a mut Sweeps,
     pub role: Role,
-    /// The residual's norm at the first and at the latest Newton iterate.
-    pub norms: Option<[f64; 2]>,
+    /// What a [`Role::Solver`] makes at the latest Newton iterate.
+    pub round: Option<Round>,
 }
 
 impl System for Stepping<'_> {
@@ -42,7 +42,12 @@ impl System for Stepping<'_> {
     }
 
     fn linearise(&mut self, _at: &[f64], norm: f64) {
-        self.norms = Some([self.norms.map_or(norm, |[first, _]| first), norm]);
+        if let Role::Solver { pace, linear } = &mut self.role {
+            let round = self.round.insert(pace.round(norm));
+            if *linear {
+                round.goal = Goal::Linear;
+            }
+        }
     }
 
     fn multiply(&mut self, at: &[f64], x: &[f64], y: &mut [f64]) {
@@ -51,20 +56,18 @@ impl System for Stepping<'_> {
     }
 
     fn precondition(&mut self, at: &[f64], x: &[f64], y: &mut [f64]) {
-        let reduction = match (self.role, self.norms) {
+        let chebyshev = Chebyshev::new(self.equation, self.slab.points);
+        let round = match (self.role, self.round) {
             (Role::Solver { .. }, _) if self.equation.is_short() => {
                 self.slab
                     .pass(Neumann(self.equation), Operands::linear(x, at), y);
                 return;
             }
-            (Role::Solver { tolerance }, Some([first, latest])) => {
-                quick_forcing(first, latest, tolerance)
-            }
-            _ => PRECONDITIONING,
+            (Role::Solver { .. }, Some(round)) => round,
+            _ => chebyshev.linear(PRECONDITIONING),
         };
-        let chebyshev = Chebyshev::new(self.equation, self.slab.points);
-        chebyshev.solve(self.slab, self.sweeps, reduction, at, x);
-        self.sweeps.finish(self.slab, y, |_, y| y);
+        chebyshev.solve(self.slab, self.sweeps, round, at, x);
+        self.sweeps.solution(self.slab, y);
     }
 
     fn assemble(&mut self, at: &[f64], jacobian: &mut Matrix) -> Result<(), Error> {

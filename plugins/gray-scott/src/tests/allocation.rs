@@ -5,6 +5,7 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
 use super::*;
+use crate::newton::QUICK_ITERATIONS;
 
 thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
 
@@ -30,18 +31,31 @@ static ALLOCATOR: Counting = Counting;
 #[test]
 fn no_step_allocates() {
     let _turn = turn();
-    // The last of these lengths is beyond the sweeps, and reaches the Krylov method.
-    let (from, lengths) = (state_at(2), [FINE, 1.0, 8.0, 12.0]);
-    for newton in SOLVERS {
-        let mut problem = PAPER.create(newton);
+    let stiff = Plain {
+        points: 24,
+        du: 100.0,
+        dv: 100.0,
+        ..PAPER
+    };
+    let cases = [
+        (PAPER, state_at(2), &[FINE, 0.1, 1.0, 8.0][..], false),
+        (stiff, stiff.rough(1), &[1.0], true),
+    ];
+    for (newton, (plain, from, lengths, reaches_krylov)) in
+        (SOLVERS.iter()).flat_map(|newton| cases.iter().map(move |case| (newton, case)))
+    {
+        let mut problem = plain.create(newton);
         let before = ALLOCATIONS.get();
-        let mut to = step(&mut problem, FINE, &from).unwrap();
+        let mut to = step(&mut problem, FINE, from).unwrap();
         assert!(ALLOCATIONS.get() > before, "the counter works");
         let before = ALLOCATIONS.get();
-        for dt in lengths {
+        for &dt in *lengths {
+            problem.slab.passes = 0;
             problem
-                .step(&mut Step::new(0.0, dt, dt), &from, &mut to)
+                .step(&mut Step::new(0.0, dt, dt), from, &mut to)
                 .unwrap();
+            let quick_passes = 1 + 2 * u64::from(QUICK_ITERATIONS);
+            assert_eq!(problem.slab.passes > quick_passes, *reaches_krylov);
         }
         assert_eq!(ALLOCATIONS.get(), before, "{newton}");
     }

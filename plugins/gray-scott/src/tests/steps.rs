@@ -41,17 +41,26 @@ fn the_papers_steps_meet_the_tolerance_and_the_solvers_find_the_same_root() {
 }
 
 #[test]
-fn the_papers_steps_take_so_many_passes() {
+fn the_papers_steps_take_so_many_passes_and_sweeps() {
     let _turn = turn();
     let from = state_at(100);
     for &newton in SOLVERS {
         let passes = [FINE, 1.0, 8.0, 16.0].map(|dt| {
             let mut problem = PAPER.create(newton);
             step(&mut problem, dt, &from).unwrap();
-            problem.slab.passes
+            (problem.slab.passes, problem.slab.sweeps)
         });
-        assert_eq!(passes, [4, 21, 68, 104], "{newton}");
+        // SNES keeps each residual, and the sweeps then take it in a pass of their own.
+        let n = if newton == "snes" { 5 } else { 3 };
+        assert_eq!(passes, [(4, 0), (n, 19), (n, 60), (n, 105)], "{newton}");
     }
+}
+
+#[test]
+fn the_rough_start_costs_a_fine_step_one_more_update() {
+    let (mut problem, from) = (PAPER.create("builtin"), state_at(0));
+    step(&mut problem, FINE, &from).unwrap();
+    assert_eq!((problem.slab.passes, problem.slab.sweeps), (6, 0));
 }
 
 #[test]
@@ -107,7 +116,7 @@ fn vector_instructions_give_the_same_bits_on_every_architecture() {
                     .wrapping_add(value.to_bits());
             }
         }
-        assert_eq!(checksum, 0xeef3_1eec_05de_3f8d, "{simd:?}");
+        assert_eq!(checksum, 0x6938_9c96_f7e1_c3be, "{simd:?}");
     }
 }
 
