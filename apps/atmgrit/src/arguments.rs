@@ -55,6 +55,7 @@ impl Command {
     pub fn parallel(&self) -> crate::parallel::Parallel {
         match self {
             Self::Run(options) => options.parallel,
+            Self::Plan(options) => options.parallel,
             _ => Default::default(),
         }
     }

@@ -40,7 +40,7 @@ pub fn main() -> ExitCode {
         |collector| {
             match arguments.command {
                 Command::Run(options) => return run::run(&options, &collector),
-                Command::Plan(options) => plan::plan(&options),
+                Command::Plan(options) => return plan::plan(&options),
                 Command::List { plugin } => list::list(plugin.as_deref()),
                 Command::New(options) => new::new(&options),
                 Command::Check(options) => check::check(&options),

@@ -1,111 +1,153 @@
-//! The hierarchies and windows that are worth a look.
+//! The candidates that are worth a look, as a tree. Its roots have two levels and no window. A child
+//! needs no fewer iterations than its parent, or one at most, so most are never looked at.
 
-use atmgrit_cycles::{Block, Cycle, Method, PerLevel};
-use atmgrit_grid::{Coarsening, Hierarchy};
-
-use crate::iterations::bound;
-use crate::lengths::step_length;
 use crate::probe::Probe;
+use crate::recipe::{Recipe, Request};
 
 /// The coarsest level keeps this many intervals, where the grid is long enough.
 const FEWEST: usize = 4;
+/// The rules of a coarse step, as multiples of the fewest substeps that work.
+const RULES: [&[usize]; 16] = [
+    &[1],
+    &[1, 2],
+    &[2],
+    &[3],
+    &[4],
+    &[6],
+    &[8],
+    &[12],
+    &[1, 3],
+    &[2, 3],
+    &[2, 4],
+    &[1, 2, 3],
+    &[2, 3, 4],
+    &[1, 2, 3, 4],
+    &[2, 4, 6],
+    &[4, 8, 12],
+];
+/// Only so many of them are used on more than two levels, or with windows.
+const SIMPLE: usize = 2;
 
-/// Hierarchies on the grid of `written` for `ranks` ranks, without windows. Each keeps the stopping
-/// test, the initial guess and the substeps of `method`.
-pub(crate) fn shapes(
-    probe: &Probe,
-    (written, method): (&Hierarchy, &Method),
-    ranks: usize,
-) -> Vec<(Hierarchy, Method)> {
-    let steps = written.times().steps();
-    let fewest = FEWEST.min(steps / 2).max(1);
-    // One interval or several for each rank; or, where messages dominate, fewer ranks.
-    let shares = [1, 2, 4, 16, 64, 256]
-        .map(|share| ranks * share)
-        .into_iter();
-    let counts = shares
-        .filter(|&count| count <= ranks.max(1024))
-        .chain([ranks / 2, ranks / 8]);
-    let counts = counts.filter(|&count| count >= fewest);
-    let mut first_factors: Vec<usize> = counts.map(|count| steps.div_ceil(count).max(2)).collect();
-    first_factors.sort_unstable();
-    first_factors.dedup();
+pub(crate) struct Candidates<'a> {
+    pub probe: &'a Probe,
+    pub request: Request<'a>,
+}
 
-    let mut all: Vec<Vec<usize>> = Vec::new();
-    for first in first_factors.into_iter().filter(|&factor| factor <= steps) {
-        all.push(vec![first]);
-        for factor in [2, 4, 8, 16, 32, 64] {
-            let (mut factors, mut intervals) = (vec![first], steps / first);
-            while intervals / factor >= fewest && (factors.len() == 1 || factor > 2) {
+impl Candidates<'_> {
+    fn steps(&self) -> usize {
+        self.request.hierarchy.times().steps()
+    }
+
+    fn fewest(&self) -> usize {
+        FEWEST.min(self.steps() / 2).max(1)
+    }
+
+    /// The fewest substeps with which a step over `factor` fine ones works.
+    fn parts(&self, factor: usize) -> usize {
+        let length = (factor * self.request.method.substeps(0)) as f64;
+        (length / self.probe.reach()).ceil() as usize
+    }
+
+    pub(crate) fn roots(&self) -> Vec<Recipe> {
+        let Self { probe, request } = self;
+        let Some([model, _]) = &probe.models else {
+            return Vec::new();
+        };
+        // One interval or several for each rank; or, where messages dominate, fewer ranks.
+        let ranks = request.ranks;
+        let shares = [1, 2, 4, 8, 32, 256].map(|share| ranks * share).into_iter();
+        let counts = shares
+            .filter(|&count| count <= ranks.max(1024))
+            .chain([ranks / 2, ranks / 8]);
+        let counts = counts.filter(|&count| count >= self.fewest());
+        let mut factors = Vec::from_iter(counts.map(|count| self.steps().div_ceil(count).max(2)));
+        factors.sort_unstable();
+        factors.dedup();
+
+        // With a coarser grid in space, F-relaxation stalls far from the solution.
+        let least_sweeps = usize::from(probe.costs.level(0).size != probe.costs.level(1).size);
+        let most_sweeps = if request.keeps("solver.cf_sweeps") {
+            least_sweeps
+        } else {
+            1
+        };
+        let rules = &RULES[..if request.keeps_rule(1) {
+            1
+        } else {
+            RULES.len()
+        }];
+        let mut roots = Vec::new();
+        for factor in factors.into_iter().filter(|&factor| factor <= self.steps()) {
+            for (index, rule) in rules.iter().enumerate() {
+                let counts = Vec::from_iter(rule.iter().map(|it| it * self.parts(factor)));
+                let order = model.frame.order.filter(|_| counts.len() > 1);
+                let is_cheap = counts.iter().sum::<usize>() < factor * request.method.substeps(0);
+                if counts.len() > 1 && order.is_none() || !is_cheap && !request.keeps_rule(1) {
+                    continue;
+                }
+                let most_sweeps = if index < SIMPLE {
+                    most_sweeps
+                } else {
+                    least_sweeps
+                };
+                roots.extend((least_sweeps..=most_sweeps).map(|sweeps| Recipe {
+                    factors: vec![factor],
+                    counts: counts.clone(),
+                    secants: true,
+                    window: None,
+                    order,
+                    sweeps,
+                }));
+            }
+        }
+        roots
+    }
+
+    /// The same with more levels, or with a window.
+    pub(crate) fn children(&self, parent: &Recipe) -> Vec<Recipe> {
+        let (first, mut children) = (parent.factors[0], Vec::new());
+        let is_simple = RULES[..SIMPLE].contains(&&parent.counts[..]);
+        if !is_simple && !self.request.keeps_rule(1) || parent.window.is_some() {
+            return children;
+        }
+        for factor in [2, 4, 8, 16, 32, 64]
+            .into_iter()
+            .filter(|_| parent.factors.len() == 1)
+        {
+            let (mut factors, mut intervals) = (vec![first], self.steps() / first);
+            let least = self
+                .request
+                .kept
+                .map_or(0, |_| self.request.hierarchy.coarsest());
+            while intervals / factor >= self.fewest()
+                && (factors.len() < least.max(2) || factor > 2)
+            {
                 intervals /= factor;
                 factors.push(factor);
                 // A coarsest level that is still long is only a step towards the next hierarchy.
-                if factors.len() == 2 || intervals <= 64 {
-                    all.push(factors.clone());
+                if factors.len() <= least.max(2) || intervals <= 64 {
+                    let factors = factors.clone();
+                    children.push(Recipe {
+                        factors,
+                        ..parent.clone()
+                    });
                 }
             }
         }
-    }
-
-    let mut shapes = Vec::new();
-    for factors in all {
-        let coarsening = factors.iter().copied().map(Coarsening::Factor).collect();
-        let Ok(hierarchy) = Hierarchy::new(written.times().clone(), coarsening) else {
-            continue;
-        };
-        let mut method = plain(written, method, hierarchy.levels());
-        if step_length(&hierarchy, &method, hierarchy.coarsest()) >= 0.99 * probe.costs.failing_dt {
-            continue;
+        let knows_guess = self
+            .probe
+            .models
+            .as_ref()
+            .is_some_and(|it| it[0].frame.knows_guess);
+        if knows_guess && !self.request.keeps("solver.window") {
+            let intervals = self.steps() / parent.factors.iter().product::<usize>();
+            let halvings = std::iter::successors(Some(intervals.div_ceil(2)), |it| Some(it / 2));
+            let windows = halvings.take_while(|&window| window >= 2).map(Some);
+            children.extend(windows.map(|window| Recipe {
+                window,
+                ..parent.clone()
+            }));
         }
-        // F-relaxation on the costly level 0 alone, or FCF on all.
-        let frugal = match factors.len() {
-            1 => PerLevel::All(0),
-            levels => PerLevel::Each((0..levels).map(|level| level.min(1)).collect()),
-        };
-        // With a coarser grid in space, F-relaxation stalls far from the solution.
-        if probe.costs.level(0).size == probe.costs.level(1).size {
-            method.cf_sweeps = frugal;
-            shapes.push((hierarchy.clone(), method.clone()));
-        }
-        method.cf_sweeps = PerLevel::All(1);
-        shapes.push((hierarchy, method));
+        children
     }
-    shapes
-}
-
-/// V-cycles on `levels` levels, with nothing in `method` that was meant for other ones.
-pub(crate) fn plain(written: &Hierarchy, method: &Method, levels: usize) -> Method {
-    let mut plain = method.clone();
-    (plain.window, plain.window_block) = (None, Block::Points(1));
-    (plain.cycle, plain.cf_sweeps, plain.weight) = (Cycle::V, PerLevel::All(1), PerLevel::All(1.0));
-    let substeps = |level: usize| match (level, written.coarsest()) {
-        (1.., 0) => 1,
-        (level, coarsest) => method.substeps(level.min(coarsest)),
-    };
-    plain.substeps = (0..levels).map(substeps).collect();
-    plain
-}
-
-/// `method` with ever shorter windows.
-pub(crate) fn windows(
-    probe: &Probe,
-    (hierarchy, method): (&Hierarchy, &Method),
-    ranks: usize,
-) -> Vec<Method> {
-    let intervals = hierarchy.points(hierarchy.coarsest()) - 1;
-    let block = intervals.div_ceil(ranks);
-    let halvings = std::iter::successors(Some(intervals.div_ceil(2)), |window| Some(window / 2));
-    let mut windows: Vec<usize> = halvings.take_while(|&window| window >= 2).collect();
-    // By Theorem 1, a window longer than the first that nearly keeps the bound gains nothing.
-    let bound = |window| bound(probe.spectrum.as_ref()?, (hierarchy, method), window);
-    if let Some(global) = bound(None) {
-        let keeps = |&window: &usize| bound(Some(window)).is_some_and(|it| it <= 1.05 * global);
-        windows.drain(..windows.iter().rposition(keeps).unwrap_or(0));
-    }
-    let with = |window| {
-        let mut method = method.clone();
-        (method.window, method.window_block) = (Some(window), Block::Points(block));
-        method
-    };
-    windows.into_iter().map(with).collect()
 }

@@ -35,14 +35,13 @@ pub(crate) struct LevelCost {
 /// The measured costs of a problem.
 #[derive(Clone, Debug)]
 pub(crate) struct Costs {
-    /// For each level of the run as written.
+    /// For each level of the run as written, and at least two. Level 0 is timed within a long call,
+    /// and a coarse step in a call of its own.
     pub levels: Vec<LevelCost>,
     /// What a call of level 0 costs beyond its steps, such as the start of a process.
     pub call: f64,
     /// The logarithm of a step's seconds over the logarithm of its length.
     pub ladder: Curve,
-    /// The length from which steps are known to fail.
-    pub failing_dt: f64,
 }
 
 impl Costs {
@@ -55,12 +54,6 @@ impl Costs {
     pub(crate) fn step(&self, level: usize, dt: f64, (from, to): (f64, f64)) -> f64 {
         let cost = self.level(level);
         let growth = self.ladder.at(dt.ln()) - self.ladder.at(cost.dt.ln());
-        // Level 0 is timed within a long call, and a coarse step is a call of its own.
-        let call = if level > 0 && self.levels.len() == 1 {
-            self.call
-        } else {
-            0.0
-        };
-        cost.step.mean(from, to) * growth.exp() + call
+        cost.step.mean(from, to) * growth.exp()
     }
 }

@@ -3,10 +3,13 @@
 use atmgrit_cycles::{Block, Method, Stop};
 use atmgrit_grid::Hierarchy;
 
+use crate::convergence::{Convergence, extrapolate};
 use crate::costs::Network;
-use crate::lengths::{span, step_length};
+use crate::count::{Basis, Count};
+use crate::lengths::{longest_step, span, step_length};
 use crate::playback::{Playback, sequential_seconds};
 use crate::probe::Probe;
+use crate::recipe::{Recipe, Solver, are_alike};
 use crate::{iterations, theory};
 
 /// A hierarchy and a method on so many ranks, with what they are estimated to take.
@@ -31,6 +34,36 @@ pub struct Estimate {
     pub crossing: usize,
     /// Theorem 1's bound over the probed modes, where the theorem applies.
     pub bound: Option<f64>,
+    /// The fewest and the most iterations that are to be expected.
+    pub range: (usize, usize),
+    /// What the iterations rest on.
+    pub basis: Basis,
+    /// Why they cannot be trusted, as a clause.
+    pub unknown: Option<String>,
+    /// Whether it may be recommended.
+    pub(crate) is_sound: bool,
+    /// The seconds of one more iteration.
+    pub(crate) pace: f64,
+    /// What a choice goes by: the seconds, and more for every risk.
+    pub(crate) score: f64,
+    /// `None` for the run as written.
+    pub(crate) recipe: Option<Recipe>,
+}
+
+impl Estimate {
+    /// Whether the two make the same iterates from the same guess.
+    pub fn is_alike(&self, other: &Self) -> bool {
+        are_alike(self.solver(), other.solver())
+    }
+
+    pub(crate) fn solver(&self) -> Solver<'_> {
+        (&self.hierarchy, &self.method)
+    }
+
+    /// About the wall time with another number of iterations.
+    pub(crate) fn seconds_with(&self, iterations: usize) -> f64 {
+        self.seconds + (iterations as f64 - self.iterations as f64) * self.pace
+    }
 }
 
 /// What an earlier run of the same problem measured.
@@ -65,40 +98,46 @@ impl<'a> Earlier<'a> {
 }
 
 impl Probe {
-    /// Scales the costs and the iteration counts so that they match an earlier run. Returns
-    /// whether its convergence could be used.
+    /// Scales the costs so that they match an earlier run, and takes its iterations for its own
+    /// hierarchy and method. Returns whether its convergence could be used.
     pub fn calibrate(&mut self, earlier: &Earlier) -> bool {
         let Earlier {
-            hierarchy, method, ..
+            hierarchy,
+            method,
+            measures,
+            ..
         } = *earlier;
         let ratio = |(level, measured): (usize, &f64)| {
-            let dt = step_length(hierarchy, method, level);
-            Some(measured / self.costs.step(level, dt, span(hierarchy))).filter(|it| it.is_normal())
+            Some(measured / self.step_seconds(hierarchy, method, level)).filter(|it| it.is_normal())
         };
-        let levels = earlier
-            .step_seconds
-            .iter()
-            .take(hierarchy.levels())
-            .enumerate();
-        let ratios: Vec<f64> = levels.map_while(ratio).collect();
+        let levels = earlier.step_seconds.iter().take(hierarchy.levels());
+        let ratios: Vec<f64> = levels.enumerate().map_while(ratio).collect();
         for (level, cost) in self.costs.levels.iter_mut().enumerate() {
             let ratio = ratios.get(level).or(ratios.last()).unwrap_or(&1.0);
-            let (start, stop) = span(hierarchy);
-            cost.step.0 = vec![(start, ratio * cost.step.mean(start, stop))];
+            cost.step.0.iter_mut().for_each(|node| node.1 *= ratio);
         }
 
         let mut method = method.clone();
         if method.stop == Stop::Iterations {
             method.stop = Stop::Residual;
         }
-        self.correction = 1.0;
-        let measured = iterations::extrapolate(earlier.measures, method.tolerance);
-        let estimated = measured
-            .and_then(|measured| self.iterations((hierarchy, &method), 10 * measured + 100));
-        let Some((measured, estimated @ 1..)) = measured.zip(estimated) else {
+        let Some(count) =
+            extrapolate(measures, method.tolerance).filter(|_| hierarchy.levels() > 1)
+        else {
             return false;
         };
-        self.correction = measured as f64 / estimated as f64;
+        // Its guard may have asked for more than its test.
+        let is_held = earlier.method.stop != Stop::Iterations;
+        let seen = Convergence {
+            iterations: Some(if is_held {
+                count.max(measures.len())
+            } else {
+                count
+            }),
+            measures: measures.into(),
+            ..Convergence::default()
+        };
+        self.witness((hierarchy, &method), seen, true);
         true
     }
 
@@ -127,48 +166,75 @@ impl Probe {
     ) -> Option<Estimate> {
         let mut method = method.clone();
         method.window_block = Block::Points(method.block(hierarchy, ranks));
-        let iterations = match method.stop {
-            Stop::Iterations if hierarchy.levels() > 1 => Some(method.max_iterations),
-            _ => self.iterations((hierarchy, &method), method.max_iterations),
-        };
-        self.play((hierarchy, &method), iterations, ranks, network)
-    }
-
-    /// The estimated iterations, if they are `most` or fewer.
-    pub(crate) fn iterations(&self, solver: (&Hierarchy, &Method), most: usize) -> Option<usize> {
-        if solver.0.levels() == 1 {
-            return Some(0);
-        }
-        let uncorrected = ((most as f64 + 0.5) / self.correction) as usize;
-        let found = iterations::estimate(self.spectrum.as_ref()?, solver, uncorrected)?;
-        Some(((found as f64 * self.correction).round() as usize).clamp(1, most.max(1)))
+        let count = self.count((hierarchy, &method), method.max_iterations, true);
+        let mut estimate = self.play((hierarchy, &method), count, ranks, network)?;
+        let model = self.models.as_ref().map(|[likely, _]| likely);
+        estimate.bound = model.and_then(|it| iterations::bound(it, (hierarchy, &method)));
+        Some(estimate)
     }
 
     pub(crate) fn play(
         &self,
-        (hierarchy, method): (&Hierarchy, &Method),
-        needed: Option<usize>,
+        solver: Solver,
+        count: Count,
         ranks: usize,
         network: Network,
     ) -> Option<Estimate> {
-        let playback = Playback::new((hierarchy, method), &self.costs, ranks, network);
-        let iterations = needed.unwrap_or(method.max_iterations);
+        let ((hierarchy, method), most) = (solver, solver.1.max_iterations);
+        let playback = Playback::new(solver, &self.costs, ranks, network);
+        let needed = count.likely.filter(|&count| count <= most);
+        let iterations = needed.unwrap_or(most);
+        let mut seconds = playback.seconds(iterations)?;
+        let (mut pace, mut score) = (0.0, seconds);
+        if hierarchy.levels() > 1 {
+            let pause = playback.pause_seconds();
+            // Under `Stop::Error` the last estimate is a part of the solve; otherwise it follows it.
+            let within = usize::from(method.stop == Stop::Error);
+            seconds += (count.early_estimates + within) as f64 * pause;
+            pace = playback.own_work().1;
+            score =
+                seconds + (1 - within) as f64 * pause + (count.expected - iterations as f64) * pace;
+            score *= self.risk(solver, &count);
+        }
         let intervals = hierarchy.points(hierarchy.coarsest()) - 1;
-        let theorem_applies = hierarchy.levels() == 2
-            && method.cf_sweeps.on(0) == 0
-            && (method.window.is_none() || method.window_block == Block::Points(1));
-        let spectrum = self.spectrum.as_ref().filter(|_| theorem_applies);
         Some(Estimate {
-            seconds: playback.seconds(iterations)?,
             bytes: playback.bytes(iterations),
             ranks: playback.active,
             converges: needed.is_some(),
-            iterations,
             crossing: theory::crossing_iterations(intervals, method.window),
-            bound: spectrum
-                .and_then(|it| iterations::bound(it, (hierarchy, method), method.window)),
+            bound: None,
             hierarchy: hierarchy.clone(),
             method: method.clone(),
+            range: (count.range.0.min(most), count.range.1.min(most)),
+            basis: count.basis,
+            unknown: count.unknown,
+            is_sound: count.is_sound && needed.is_some(),
+            recipe: None,
+            iterations,
+            seconds,
+            pace,
+            score,
         })
+    }
+
+    /// What a candidate's time is multiplied by, so that the safest of near equals is chosen.
+    fn risk(&self, (hierarchy, method): Solver, count: &Count) -> f64 {
+        let is_tried = matches!(count.basis, Basis::Trial | Basis::EarlierRun | Basis::Given);
+        let risks = [
+            (true, 0.01 * hierarchy.coarsest() as f64),
+            (method.window.is_some(), 0.04),
+            (!method.extrapolate(1).is_empty(), 0.01),
+            (
+                !is_tried && self.is_too_long(3.0 * longest_step(hierarchy, method)),
+                0.03,
+            ),
+            (!is_tried && !self.evidence.checks.is_empty(), 0.1),
+            (count.unknown.is_some(), 0.3),
+        ];
+        1.0 + risks
+            .iter()
+            .filter(|risk| risk.0)
+            .map(|risk| risk.1)
+            .sum::<f64>()
     }
 }

@@ -1,105 +1,67 @@
-//! Estimates iterations by running the real solver on the surrogate.
+//! Estimates iterations by running the real solver on the model.
+
+use std::sync::LazyLock;
 
 use atmgrit_comm::Alone;
-use atmgrit_cycles::{Block, Group, Guess, Hooks, Method, Norm, Rank, Saved, Stop, Stopped};
+use atmgrit_cycles::{Block, Group, Guess, Hooks, Method, Rank, Saved};
 use atmgrit_grid::{Coarsening, Hierarchy, TimeGrid};
+use tracing::Dispatch;
+use tracing::subscriber::NoSubscriber;
 
+use crate::convergence::Convergence;
+use crate::model::{Model, linear};
 use crate::playback::steps_alone;
-use crate::surrogate::{Spectrum, Surrogate};
-use crate::theory::{Propagator, crossing_iterations};
+use crate::surrogate::{Course, Surrogate};
+use crate::theory::Propagator;
 
-/// The most steps of single modes in one estimate. Later iterations are extrapolated.
-const MOST_WORK: usize = 60_000_000;
+/// The most multiplications in one estimate. Later iterations are extrapolated.
+const MOST_WORK: usize = 150_000_000;
 /// The most intervals of the surrogate. A longer grid is judged by its beginning.
 const MOST_INTERVALS: usize = 1 << 17;
 
-/// The iterations until the stopping test is met, if that is within `most`.
-pub(crate) fn estimate(
-    spectrum: &Spectrum,
-    (hierarchy, method): (&Hierarchy, &Method),
-    most: usize,
-) -> Option<usize> {
-    let (measures, tolerance) = history(spectrum, (hierarchy, method), most)?;
-    let intervals = hierarchy.points(1) - 1;
-    let found = extrapolate(&measures, tolerance).or_else(|| {
-        // A slow start may only be the initial value on its way through the windows.
-        let coarsest = hierarchy.points(hierarchy.coarsest()) - 1;
-        let crossing = crossing_iterations(coarsest, method.window);
-        (measures.len() < crossing).then_some(crossing + 1)
-    });
-    // Relaxation alone makes one more interval exact in each iteration.
-    Some(found.unwrap_or(intervals).min(intervals + 1)).filter(|&found| found <= most)
+/// Does `work` without its spans and warnings, which are not about the user's run.
+pub(crate) fn quietly<T>(work: impl FnOnce() -> T) -> T {
+    // Under `Dispatch::none`, a span that is met for the first time would be turned off for good.
+    static QUIET: LazyLock<Dispatch> = LazyLock::new(|| Dispatch::new(NoSubscriber::new()));
+    tracing::dispatcher::with_default(&QUIET, work)
 }
 
-/// The stopping measure after each of up to `most` iterations, and the tolerance that it is held
-/// against; `None` if the iteration overflows.
-pub(crate) fn history(
-    spectrum: &Spectrum,
-    (hierarchy, method): (&Hierarchy, &Method),
+/// Makes up to `most` iterations on a grid that begins `first` fine steps into the model, with the
+/// errors of the coarse steps multiplied by `caution`.
+pub(crate) fn solve(
+    (model, caution): (&Model, f64),
+    (real, method): (&Hierarchy, &Method),
+    first: usize,
     most: usize,
-) -> Option<(Vec<f64>, f64)> {
-    let hierarchy = shortened(hierarchy)?;
-    // An iterate's error is about the next iteration's jump.
-    let lag = usize::from(method.stop == Stop::Error);
-    let mut method = for_surrogate(spectrum, &hierarchy, method);
-    let work = steps_alone(&hierarchy, &method).1 * (spectrum.rates.len() + 8);
-    method.max_iterations = most
-        .min((MOST_WORK / work).max(3))
-        .max(1)
-        .saturating_add(lag);
-
-    let (time, space, start) = (Alone::new(), Alone::new(), hierarchy.time(0, 0));
-    let group = Group {
-        time: &time,
-        space: &space,
-    };
-    // A substep of the real level is part of one step of the surrogate.
-    let real = method.clone();
-    method.substeps.clear();
+) -> Convergence {
+    let intervals = (real.points(1) - 1).min(MOST_INTERVALS);
+    let mut coarsening = real.coarsening().to_vec();
+    // The surrogate makes any number of fine steps at once.
+    coarsening[0] = Coarsening::Factor(1);
     let solve = || {
-        let create = |level| Ok(Box::new(Surrogate::new(spectrum, &real, level, start)) as _);
-        Rank::new(group, &hierarchy, &method, create)?.solve(Saved::None, Hooks::default())
+        let times = TimeGrid::listed(Vec::from_iter((0..=intervals).map(|it| it as f64))).ok()?;
+        let hierarchy = shortened(times, coarsening)?;
+        let mut own = for_surrogate(&hierarchy, method);
+        let work = steps_alone(&hierarchy, &own).1 * (model.directions().pow(2) + 40);
+        own.max_iterations = most.min((MOST_WORK / work).max(3)).max(1);
+        let course = Course::new((model, caution), (real, method), first, intervals);
+        let (time, space) = (&Alone::new(), &Alone::new());
+        let create = |level| Ok(Box::new(Surrogate::new(&course, level)) as _);
+        let mut rank = Rank::new(Group { time, space }, &hierarchy, &own, create).ok()?;
+        let solution = rank.solve(Saved::None, Hooks::default()).ok()?;
+        let seen = Convergence::of(solution.outcome(), (real, method));
+        Some(Convergence {
+            remoteness: course.remoteness.get(),
+            ..seen
+        })
     };
-    // Its spans and warnings are not about the user's problem.
-    let solution = tracing::dispatcher::with_default(&tracing::Dispatch::none(), solve).ok()?;
-    let outcome = solution.outcome();
-    let mut measures: Vec<f64> = outcome.history.iter().map(|it| it.measure).collect();
-    if let (Stopped::Rounding, Some(last)) = (outcome.stopped, measures.last_mut()) {
-        *last = 0.0;
-    }
-    measures.drain(..lag.min(measures.len() - 1));
-    Some((measures, method.tolerance))
+    quietly(solve).unwrap_or_default()
 }
 
-/// When measures that go on falling as the last few did come below `tolerance`.
-pub(crate) fn extrapolate(measures: &[f64], tolerance: f64) -> Option<usize> {
-    if let Some(index) = measures.iter().position(|&measure| measure < tolerance) {
-        return Some(index + 1);
-    }
-    let &[first, .., last] = &measures[measures.len().saturating_sub(4)..] else {
-        return None;
-    };
-    let fall = (first / last).ln() / (measures.len().min(4) - 1) as f64;
-    let more = ((last / tolerance).ln() / fall).ceil();
-    (fall > 0.0 && more < 1e9).then(|| measures.len() + more as usize)
-}
-
-/// The same coarse levels over a level 0 with one F-point in each interval: the surrogate makes
-/// any number of fine steps at once.
-fn shortened(hierarchy: &Hierarchy) -> Option<Hierarchy> {
-    let intervals = (hierarchy.points(1) - 1).min(MOST_INTERVALS);
-    let time = |point| hierarchy.time(1, point);
-    let times = match (hierarchy.times().list(), &hierarchy.coarsening()[0]) {
-        (None, Coarsening::Factor(_)) => TimeGrid::uniform(time(0), time(intervals), 2 * intervals),
-        _ => {
-            let times = (0..=2 * intervals).map(|i| time(i / 2).midpoint(time(i.div_ceil(2))));
-            TimeGrid::listed(times.collect::<Vec<f64>>())
-        }
-    };
-    let mut coarsening = hierarchy.coarsening().to_vec();
-    coarsening[0] = Coarsening::Factor(2);
-    let mut last = intervals;
-    for entry in &mut coarsening[1..] {
+/// The levels that `coarsening` makes of a longer grid, on the beginning of that grid.
+pub(crate) fn shortened(times: TimeGrid, mut coarsening: Vec<Coarsening>) -> Option<Hierarchy> {
+    let mut last = times.steps();
+    for entry in &mut coarsening {
         last = match entry {
             Coarsening::Keep(keep) => {
                 keep.retain(|&index| index <= last);
@@ -112,21 +74,16 @@ fn shortened(hierarchy: &Hierarchy) -> Option<Hierarchy> {
             _ => return None,
         };
     }
-    Hierarchy::new(times.ok()?, coarsening).ok()
+    Hierarchy::new(times, coarsening).ok()
 }
 
-fn for_surrogate(spectrum: &Spectrum, hierarchy: &Hierarchy, method: &Method) -> Method {
+fn for_surrogate(hierarchy: &Hierarchy, method: &Method) -> Method {
     let mut method = method.clone();
-    // Its state is an error already, which has no size to be held against.
-    (method.max_error, method.check_purity) = (Some(f64::INFINITY), false);
-    // The surrogate's amplitudes are measured from the guess.
+    (method.substeps, method.extrapolate, method.order) = Default::default();
+    method.check_purity = false;
+    // The surrogate's state is measured from the guess.
     if matches!(method.initial_guess, Guess::Zero | Guess::Random) {
         method.initial_guess = Guess::Constant;
-    }
-    // It has no observables; they are taken to change as much as the state does.
-    if let Stop::Observable(_) | Stop::Error = method.stop {
-        (method.stop, method.norm) = (Stop::Jump, Norm::Max);
-        method.tolerance *= spectrum.state_norm;
     }
     // Long windows in blocks, of the same mean length, converge alike for a part of the work.
     let points = hierarchy.points(hierarchy.coarsest());
@@ -142,19 +99,18 @@ fn for_surrogate(spectrum: &Spectrum, hierarchy: &Hierarchy, method: &Method) ->
     method
 }
 
-/// The bound of Theorem 1 over the modes, for the fine steps against those of the coarsest level.
-/// `None` if a mode does not decay.
-pub(crate) fn bound(
-    spectrum: &Spectrum,
-    (hierarchy, method): (&Hierarchy, &Method),
-    window: Option<usize>,
-) -> Option<f64> {
-    let level = hierarchy.coarsest();
-    let rule = method.step_rule(level);
-    let dt = crate::lengths::step_length(hierarchy, method, level) * rule.cost() as f64;
-    spectrum.rates.iter().try_fold(0.0, |largest: f64, &rate| {
-        let fine = spectrum.factor(rate, 0, rule, dt);
-        let coarse = spectrum.factor(rate, level, rule, dt);
-        Some(largest.max(Propagator::new(fine, coarse, window).bound()?))
+/// The bound of Theorem 1 over the model's modes in the middle of the grid. `None` where the theorem
+/// does not apply, or a mode does not decay.
+pub(crate) fn bound(model: &Model, (hierarchy, method): (&Hierarchy, &Method)) -> Option<f64> {
+    let applies = hierarchy.levels() == 2
+        && (method.cf_sweeps.on(0), method.secants) == (0, 0)
+        && (method.window.is_none() || method.window_block == Block::Points(1));
+    let middle = applies.then(|| (hierarchy.points(1) - 1) / 2)?;
+    let first = hierarchy.c_point(0, middle) * method.substeps(0);
+    let course = Course::new((model, 1.0), (hierarchy, method), first, 1);
+    let [fine, coarse] = [0, 1].map(|level| linear(&course.map(level, 0..1).0));
+    coarse.modes().iter().try_fold(0.0, |largest: f64, mode| {
+        let propagator = Propagator::new(fine.factor(mode), coarse.factor(mode), method.window);
+        Some(largest.max(propagator.bound()?))
     })
 }

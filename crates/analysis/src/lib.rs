@@ -1,9 +1,10 @@
 //! The convergence [`theory`] of AT-MGRIT, and the planning of a run before it is made.
 //!
-//! A [`Probe`] makes a few steps of the real integrator. It times them, and fits a handful of scalar
-//! modes to what they do to errors. Any hierarchy is then judged without the integrator: the real
-//! solver run on those modes gives the iterations, and its real schedule played in simulated time
-//! gives the wall time.
+//! A [`Probe`] makes steps of all lengths with the real integrator. It times them, and measures what
+//! they do to errors. Any hierarchy is then judged without the integrator: the real solver run on
+//! those measurements gives the iterations, and its real schedule played in simulated time gives the
+//! wall time. [`Probe::plan_with_trials`] tries the best with the integrator too, and [`choose`]
+//! picks one in a small part of a solve's time.
 //!
 //! ```
 //! use atmgrit_analysis::{Network, Probe};
@@ -22,21 +23,34 @@
 #![forbid(unsafe_code)]
 
 mod candidates;
+mod choice;
+mod convergence;
 mod costs;
+mod count;
 mod curve;
 mod estimate;
+mod evidence;
 mod iterations;
 mod lengths;
+mod matrix;
+mod model;
+mod others;
 mod plan;
 mod playback;
 mod probe;
-mod scheme;
+mod recipe;
 mod search;
 mod surrogate;
 pub mod theory;
+mod trial;
 
+pub use choice::{Choice, choose};
+pub use convergence::iterations_left;
 pub use costs::Network;
+pub use count::Basis;
 pub use estimate::{Earlier, Estimate};
-pub use plan::{MAX_RANKS, Plan};
-pub use probe::Probe;
+pub use plan::{MAX_RANKS, Plan, Trials};
+pub use probe::{Budget, Probe, Probing};
+pub use recipe::{Request, describe};
 pub use search::BreakEven;
+pub use trial::{Trial, Tried};

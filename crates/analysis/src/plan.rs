@@ -2,20 +2,29 @@
 
 use std::time::{Duration, Instant};
 
-use atmgrit_cycles::{Method, PerLevel, Stop};
+use atmgrit_comm::{Alone, Communicator, broadcast};
+use atmgrit_cycles::{Block, Method, Stop};
 use atmgrit_grid::Hierarchy;
 
 use crate::costs::Network;
+use crate::count::Basis;
 use crate::estimate::Estimate;
-use crate::probe::Probe;
+use crate::lengths::longest_step;
+use crate::probe::{Budget, Probe};
+use crate::recipe::{Recipe, Request};
 use crate::search::{BreakEven, Search};
-use crate::{candidates, iterations};
+use crate::trial::{Extent, Trial, Tried};
 
 /// The most ranks that can be planned for.
 pub const MAX_RANKS: usize = 1 << 17;
 /// The candidates in a plan, beside the run as written and time stepping.
 const KEPT: usize = 10;
-const SEARCH: Duration = Duration::from_millis(3000);
+/// The time for the first search, and for one that a failed trial makes necessary.
+const SEARCH: [Duration; 2] = [Duration::from_millis(2500), Duration::from_millis(1000)];
+/// The usual seconds for trials, and the share of them for one on a stretch.
+const USUAL: (f64, f64) = (10.0, 0.05);
+/// The most trials, and the most of them on stretches.
+const MOST_TRIALS: (usize, usize) = (12, 3);
 
 /// Ways to solve a problem on so many ranks.
 #[derive(Clone, Debug)]
@@ -23,19 +32,34 @@ const SEARCH: Duration = Duration::from_millis(3000);
 pub struct Plan {
     /// The time of plain time stepping.
     pub sequential_seconds: f64,
-    /// The run as written.
+    /// The run as written. If its coarsening is `"auto"`, this is the first candidate.
     pub as_written: Estimate,
-    /// Those that converge, the fastest first. Plain time stepping is always among them.
+    /// Those that converge, the fastest first. One that is a little faster than the first but less
+    /// sure is left out. Plain time stepping is always among them.
     pub candidates: Vec<Estimate>,
     /// Whether the search ended before its time was up.
     pub exhaustive: bool,
     /// When time parallelism starts to pay.
     pub break_even: BreakEven,
+    /// The solves of the real problem that it rests on.
+    pub trials: Trials,
+}
+
+/// What the trials of a plan took.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Trials {
+    /// Those on the whole grid.
+    pub whole: usize,
+    /// Those on a stretch of it.
+    pub stretches: usize,
+    /// Their wall time, with that of the coarse marches.
+    pub seconds: f64,
 }
 
 impl Probe {
-    /// Plans the probed run for 1 to [`MAX_RANKS`] time ranks, in a few seconds at most. `None` if
-    /// the run as written exchanges too many messages to play.
+    /// Plans the probed run for 1 to [`MAX_RANKS`] time ranks, without trials and in a few seconds
+    /// at most. `None` if the run as written exchanges too many messages to play.
     ///
     /// Under [`Stop::Iterations`] a candidate gets the iterations that bring it to the residual
     /// at which the run as written is estimated to end.
@@ -46,95 +70,343 @@ impl Probe {
         ranks: usize,
         network: Network,
     ) -> Option<Plan> {
-        let ranks = ranks.clamp(1, MAX_RANKS);
-        let deadline = Instant::now() + SEARCH;
-        let as_written = self.estimate(hierarchy, method, ranks, network)?;
-        let goal = self.goal(&as_written);
-        let search = Search {
-            probe: self,
-            hierarchy,
-            method: &goal,
-            floor: [0, 1].map(|sweeps| self.floor(hierarchy, &goal, sweeps).unwrap_or(1)),
-            network,
+        let request = Request::new(hierarchy, method, ranks, network);
+        Planner::new(&mut self.clone(), request, &Alone::new(), None).plan()
+    }
+
+    /// The same with trials, as far as the probe's budget goes. All the ranks that made the probe
+    /// call this, and `solve` together. Only the first gets the plan, and learns from the trials.
+    pub fn plan_with_trials(
+        &mut self,
+        request: Request,
+        time: &dyn Communicator,
+        solve: &mut dyn FnMut(Trial) -> Tried,
+    ) -> Option<Plan> {
+        let mut planner = Planner::new(self, request, time, Some(solve));
+        if time.rank() > 0 {
+            while planner.obey(Vec::new()).is_some() {}
+            return None;
+        }
+        let plan = planner.plan();
+        planner.obey(Vec::new());
+        plan
+    }
+}
+
+struct Planner<'a, 's> {
+    probe: &'a mut Probe,
+    request: Request<'a>,
+    /// The method whose stopping test the candidates have to meet.
+    goal: Method,
+    time: &'a dyn Communicator,
+    solve: Option<&'a mut (dyn FnMut(Trial) -> Tried + 's)>,
+    /// The seconds for trials, and what is left of them by their prices. The clock would make a
+    /// plan depend on what else the machine does.
+    budget: f64,
+    left: f64,
+    trials: Trials,
+}
+
+impl<'a, 's> Planner<'a, 's> {
+    fn new(
+        probe: &'a mut Probe,
+        mut request: Request<'a>,
+        time: &'a dyn Communicator,
+        solve: Option<&'a mut (dyn FnMut(Trial) -> Tried + 's)>,
+    ) -> Self {
+        request.ranks = request.ranks.clamp(1, MAX_RANKS);
+        let budget = match probe.budget {
+            _ if solve.is_none() => 0.0,
+            Budget::Seconds(seconds) => seconds - probe.seconds(),
+            _ => USUAL.0,
         };
-        let (mut found, exhaustive) = search.best(ranks, KEPT, f64::INFINITY, deadline);
-        for estimate in &mut found {
-            estimate.method.tolerance = method.tolerance;
-            if method.stop == Stop::Iterations {
-                (estimate.method.stop, estimate.method.max_iterations) =
-                    (Stop::Iterations, estimate.iterations);
+        Self {
+            goal: request.method.clone(),
+            trials: Trials::default(),
+            left: budget,
+            budget,
+            probe,
+            request,
+            time,
+            solve,
+        }
+    }
+
+    fn for_goal(&self) -> Request<'_> {
+        Request {
+            method: &self.goal,
+            ..self.request
+        }
+    }
+
+    /// The hierarchy and the method of a recipe, or as written.
+    fn solver(&self, recipe: Option<&Recipe>) -> Option<(Hierarchy, Method)> {
+        let Request {
+            hierarchy,
+            method,
+            ranks,
+            ..
+        } = self.request;
+        let Some(recipe) = recipe else {
+            let mut method = method.clone();
+            method.window_block = Block::Points(method.block(hierarchy, ranks));
+            return Some((hierarchy.clone(), method));
+        };
+        recipe.apply(&self.for_goal())
+    }
+
+    fn estimate(&self, recipe: Option<Recipe>) -> Option<Estimate> {
+        let (hierarchy, method) = self.solver(recipe.as_ref())?;
+        let estimate = (self.probe).estimate(
+            &hierarchy,
+            &method,
+            self.request.ranks,
+            self.request.network,
+        )?;
+        Some(Estimate { recipe, ..estimate })
+    }
+
+    /// Makes the trial that the first rank's `words` ask for, if any.
+    fn obey(&mut self, words: Vec<f64>) -> Option<Option<Tried>> {
+        let words = broadcast(self.time, words).ok()?;
+        let (&[tolerance, a, b, c], rest) = words.split_first_chunk()?;
+        self.aim_at(tolerance);
+        let solver = self.solver(Recipe::read(&mut rest.iter().copied()).as_ref());
+        let (solve, extent) = (self.solve.as_mut()?, Extent::from_words([a, b, c]));
+        Some(solver.and_then(|it| self.probe.try_out((&it.0, &it.1), extent, solve)))
+    }
+
+    fn try_out(&mut self, of: &Estimate, extent: Extent) {
+        let (began, mut words) = (Instant::now(), vec![self.goal.tolerance]);
+        words.extend(extent.words());
+        of.recipe.iter().for_each(|recipe| recipe.write(&mut words));
+        let Some(Some(tried)) = self.obey(words) else {
+            return;
+        };
+        let mut made = extent;
+        match (extent, &tried) {
+            (Extent::Whole(_), _) => {
+                made = Extent::Whole(tried.as_ref().map_or(1, |it| it.0.history.len()));
+                self.trials.whole += 1;
+            }
+            (Extent::Stretch { .. }, _) => self.trials.stretches += 1,
+            (Extent::March(_), _) => {}
+        }
+        self.trials.seconds += began.elapsed().as_secs_f64();
+        self.left -= self
+            .probe
+            .price(of.solver(), made, &self.request)
+            .unwrap_or(0.0);
+        self.left = self.left.min(3.0 * self.budget - self.trials.seconds);
+        self.probe.learn(of.solver(), extent, tried);
+    }
+
+    /// Tries as much of a candidate as `seconds` allow, with no more than `most` iterations. Says
+    /// whether there was a trial.
+    fn try_within(&mut self, of: &Estimate, most: usize, seconds: f64) -> bool {
+        let witness = self.probe.evidence.of(of.solver());
+        let is_known = witness
+            .is_some_and(|it| it.whole.as_ref().is_some_and(|it| !it.1) || it.fault.is_some());
+        if is_known
+            || of.hierarchy.levels() == 1
+            || self.trials.whole + self.trials.stretches >= MOST_TRIALS.0
+        {
+            return false;
+        }
+        let price = |count| {
+            self.probe
+                .price(of.solver(), Extent::Whole(count), &self.request)
+        };
+        let (Some(first), Some(second)) = (price(1), price(2)) else {
+            return false;
+        };
+        let affordable = (1.0 + (seconds - first) / (second - first).max(1e-9)) as usize;
+        // The first few iterations of the whole say more than a stretch does.
+        let extent = match of.basis {
+            _ if affordable >= of.iterations.min(6) => Some(Extent::Whole(affordable.min(most))),
+            Basis::Model if self.trials.stretches < MOST_TRIALS.1 && witness.is_none() => {
+                let share = if self.probe.budget == Budget::Usual {
+                    USUAL.1
+                } else {
+                    0.3
+                };
+                (self.probe).stretch(of.solver(), seconds.min(share * self.budget), &self.request)
+            }
+            _ => None,
+        };
+        extent.inspect(|&extent| self.try_out(of, extent)).is_some()
+    }
+
+    /// Makes the coarse marches of a candidate that has made none, if that is wanted or cheap.
+    fn march(&mut self, of: &Estimate) -> bool {
+        let marches = Vec::from_iter((1..of.hierarchy.levels()).rev().map(Extent::March));
+        let price = |&extent: &Extent| self.probe.price(of.solver(), extent, &self.request);
+        let is_cheap =
+            marches.iter().filter_map(price).sum::<f64>() < self.left.min(USUAL.1 * self.budget);
+        let has_marched = self
+            .probe
+            .evidence
+            .of(of.solver())
+            .is_some_and(|it| it.has_marched);
+        if has_marched
+            || marches.is_empty()
+            || self.solve.is_none()
+            || !(is_cheap || self.request.must_march)
+        {
+            return false;
+        }
+        marches
+            .into_iter()
+            .for_each(|extent| self.try_out(of, extent));
+        self.probe.evidence.entry(of.solver()).has_marched = true;
+        true
+    }
+
+    /// Under [`Stop::Iterations`], candidates have to reach a residual instead.
+    fn aim_at(&mut self, tolerance: f64) {
+        if self.request.method.stop == Stop::Iterations {
+            (self.goal.stop, self.goal.max_error) = (Stop::Residual, Some(f64::INFINITY));
+            self.goal.tolerance = tolerance;
+            self.goal.max_iterations = self
+                .goal
+                .max_iterations
+                .max(Method::default().max_iterations);
+        }
+    }
+
+    /// The residual that the run as written ends with.
+    fn reached(&self, written: &Estimate) -> Option<f64> {
+        if written.method.stop != Stop::Iterations || written.iterations == 0 {
+            return None;
+        }
+        let seen = self
+            .probe
+            .evidence
+            .of(written.solver())
+            .and_then(|it| it.whole.as_ref());
+        let seen = seen.and_then(|it| it.0.measures.get(written.iterations - 1).copied());
+        let modelled = || {
+            self.probe
+                .modelled(written.solver(), (false, 1.0), written.iterations)
+        };
+        let reached = seen.or_else(|| modelled().measures.last().copied())?;
+        // Rounding errors end all progress somewhere near here.
+        Some((1.01 * reached).max(1e-12 * self.probe.magnitude))
+    }
+
+    fn plan(&mut self) -> Option<Plan> {
+        let mut written = None;
+        if self.request.kept.is_none() {
+            let first = self.estimate(None)?;
+            self.try_within(&first, first.method.max_iterations, 0.7 * self.left);
+            written = self.estimate(None);
+        }
+        let reached = written.as_ref().and_then(|it| self.reached(it));
+        self.aim_at(reached.unwrap_or(self.request.method.tolerance));
+        let stepping = self.estimate(Some(Recipe::default()))?;
+        let (mut pool, exhaustive) = self.settle(&stepping, written.as_ref());
+
+        for estimate in pool.iter_mut().filter(|it| it.recipe.is_some()) {
+            *estimate = self.estimate(estimate.recipe.take())?;
+            let (method, written) = (&mut estimate.method, self.request.method);
+            (method.tolerance, method.max_error) = (written.tolerance, written.max_error);
+            if written.stop == Stop::Iterations {
+                (method.stop, method.max_iterations) =
+                    (Stop::Iterations, estimate.iterations.max(1));
             }
         }
-        let stepping = Hierarchy::new(hierarchy.times().clone(), Vec::new()).ok()?;
-        let stepping = self.estimate(
-            &stepping,
-            &candidates::plain(hierarchy, method, 1),
-            1,
-            network,
-        )?;
-        let sequential_seconds = stepping.seconds;
-        found.push(stepping);
-        if as_written.converges {
-            found.retain(|other| !other.is_alike(&as_written));
-            found.push(as_written.clone());
-        }
-        found.sort_by(|one, other| one.seconds.total_cmp(&other.seconds));
-        let pays = (found[0].seconds < sequential_seconds).then_some(found[0].ranks);
+        let best = pool.remove(0);
+        pool.retain(|it| it.seconds >= best.seconds);
+        pool.sort_by(|one, other| one.seconds.total_cmp(&other.seconds));
+        let mut others = 0..KEPT - 1;
+        pool.retain(|it| {
+            it.recipe.is_none() || it.hierarchy.levels() == 1 || others.next().is_some()
+        });
+        let pays = (best.hierarchy.levels() > 1).then_some(best.ranks);
+        let as_written = written
+            .and_then(|_| self.estimate(None))
+            .unwrap_or_else(|| best.clone());
+        pool.insert(0, best);
         Some(Plan {
-            break_even: search.break_even(sequential_seconds, ranks, pays),
-            candidates: found,
-            sequential_seconds,
+            break_even: Search::new(self.probe, self.for_goal()).break_even(stepping.seconds, pays),
+            sequential_seconds: stepping.seconds,
+            trials: self.trials,
+            candidates: pool,
             as_written,
             exhaustive,
         })
     }
 
-    /// The iterations of the first two levels as written, if the model cannot be trusted when it
-    /// says that longer coarse steps need fewer.
-    fn floor(&self, written: &Hierarchy, method: &Method, sweeps: usize) -> Option<usize> {
-        self.spectrum.as_ref().filter(|it| it.transient_growth)?;
-        let first = written.coarsening().first()?.clone();
-        let two_levels = Hierarchy::new(written.times().clone(), vec![first]).ok()?;
-        let mut method = candidates::plain(written, method, 2);
-        method.cf_sweeps = PerLevel::All(sweeps);
-        self.iterations((&two_levels, &method), method.max_iterations)
-    }
-
-    /// The method whose stopping test the candidates have to meet.
-    fn goal(&self, written: &Estimate) -> Method {
-        let mut method = written.method.clone();
-        if method.stop == Stop::Iterations {
-            method.stop = Stop::Residual;
-            if let Some(spectrum) = self.spectrum.as_ref().filter(|_| written.iterations > 0) {
-                // Rounding errors end all progress somewhere near here.
-                method.tolerance = 1e-12 * spectrum.state_norm;
-                let history = iterations::history(
-                    spectrum,
-                    (&written.hierarchy, &method),
-                    written.iterations,
+    /// Searches, and tries the best until that has been tried or the budget is spent. Gives the
+    /// sound candidates from the best on, and whether the search was exhaustive.
+    fn settle(&mut self, stepping: &Estimate, written: Option<&Estimate>) -> (Vec<Estimate>, bool) {
+        let (mut pool, mut exhaustive, mut searched) = (Vec::new(), true, None);
+        loop {
+            let Request { ranks, network, .. } = self.request;
+            if searched.replace(self.probe.reach()) != Some(self.probe.reach()) {
+                let deadline = Instant::now() + SEARCH[usize::from(!pool.is_empty())];
+                let (mut found, ended) = Search::new(self.probe, self.for_goal()).best(
+                    2 * KEPT,
+                    f64::INFINITY,
+                    deadline,
                 );
-                let reached = history.and_then(|(residuals, _)| residuals.last().copied());
-                method.tolerance = method.tolerance.max(1.01 * reached.unwrap_or(0.0));
+                let known =
+                    Vec::from_iter(written.into_iter().chain(&pool).chain([stepping]).cloned());
+                found.splice(..0, known);
+                pool = found
+                    .into_iter()
+                    .fold(Vec::new(), |mut pool: Vec<Estimate>, it| {
+                        pool.extend((!pool.iter().any(|other| other.is_alike(&it))).then_some(it));
+                        pool
+                    });
+                exhaustive &= ended;
             }
-            method.max_iterations = method.max_iterations.max(Method::default().max_iterations);
-        }
-        method
-    }
-}
+            pool.retain(|it| {
+                let is_short = longest_step(&it.hierarchy, &it.method) <= self.probe.reach();
+                it.is_sound && (is_short || matches!(it.basis, Basis::Trial | Basis::EarlierRun))
+            });
+            // The run as written stands unless another is faster.
+            let own = pool
+                .iter()
+                .find(|it| it.recipe.is_none() && it.unknown.is_none())
+                .map(|it| it.seconds);
+            pool.sort_by(|one, other| one.score.total_cmp(&other.score));
+            if own.is_some_and(|own| own < pool[0].seconds && pool[0].hierarchy.levels() > 1) {
+                pool.sort_by_key(|it| it.recipe.is_some());
+            }
 
-impl Estimate {
-    /// Whether the two make the same iterates from the same guess.
-    pub fn is_alike(&self, other: &Self) -> bool {
-        let (mine, theirs) = (&self.method, &other.method);
-        let relaxes_alike = |level| {
-            mine.cf_sweeps.on(level) == theirs.cf_sweeps.on(level)
-                && mine.weight.on(level) == theirs.weight.on(level)
-        };
-        let levels = self.hierarchy.levels();
-        self.hierarchy.coarsening() == other.hierarchy.coarsening()
-            && (0..levels - 1).all(relaxes_alike)
-            && (levels <= 2 || mine.cycle == theirs.cycle)
-            && (levels == 1 || mine.window == theirs.window)
-            && (levels == 1 || mine.window.is_none() || mine.window_block == theirs.window_block)
+            let best = &pool[0];
+            let sure = pool
+                .iter()
+                .filter(|it| matches!(it.basis, Basis::Trial | Basis::Given));
+            let bar = sure.map(|it| it.seconds).fold(f64::INFINITY, f64::min);
+            // No trial goes on once it has lost.
+            let most = |it: &Estimate| {
+                let even = (it.iterations as f64 + (bar - it.seconds) / it.pace) as usize;
+                (even.max(it.iterations) + 1).min(it.method.max_iterations)
+            };
+            let mut rivals = pool[1..]
+                .iter()
+                .filter(|it| it.seconds_with(it.range.0) < 0.95 * best.seconds);
+            let spare = self.left - 0.6 * self.budget;
+            let has_learnt = self.try_within(best, most(best), 0.7 * self.left)
+                || best.basis != Basis::Model
+                    && rivals.any(|it| self.try_within(it, most(it), spare))
+                || self.march(best);
+            if !has_learnt {
+                return (pool, exhaustive);
+            }
+            let again = |it: &Estimate| {
+                let count = self
+                    .probe
+                    .count(it.solver(), it.method.max_iterations, false);
+                let estimate = self.probe.play(it.solver(), count, ranks, network)?;
+                Some(Estimate {
+                    recipe: it.recipe.clone(),
+                    ..estimate
+                })
+            };
+            pool = pool.iter().filter_map(again).collect();
+        }
     }
 }

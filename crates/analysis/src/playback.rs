@@ -1,7 +1,7 @@
 //! Plays the solver's own schedule in simulated time.
 
-use atmgrit_cycles::Method;
 use atmgrit_cycles::schedule::{Effect, Schedule, Spaces, Start, Task};
+use atmgrit_cycles::{Method, Stop};
 use atmgrit_grid::{Hierarchy, Partition};
 
 use crate::costs::{Costs, Network};
@@ -98,18 +98,25 @@ impl<'a> Playback<'a> {
         self.schedule(0).run_ahead(self.costs.level(0).size, true)
     }
 
+    /// The mean seconds of the steps in all marches of a level's rule.
+    fn mean_step(&self, level: usize, times: (f64, f64)) -> f64 {
+        let rule = self.method.step_rule(level);
+        let whole = step_length(self.hierarchy, self.method, level) * rule.parts() as f64;
+        let march =
+            |&count: &usize| count as f64 * self.costs.step(level, whole / count as f64, times);
+        rule.counts().iter().map(march).sum::<f64>() / rule.cost() as f64
+    }
+
     /// The seconds of one of the integrator's steps on each level, in the rank's stretch of time.
     fn step_seconds(&self, rank: usize) -> Vec<f64> {
-        let (hierarchy, method) = (self.hierarchy, self.method);
+        let hierarchy = self.hierarchy;
         let own = Partition::new(hierarchy, self.ranks).owned(rank, 0);
         let times = (
             hierarchy.time(0, own.start - 1),
             hierarchy.time(0, own.end - 1),
         );
         let seconds = |level| {
-            let step = self
-                .costs
-                .step(level, step_length(hierarchy, method, level), times);
+            let step = self.mean_step(level, times);
             let calls = hierarchy.intervals() as f64 / hierarchy.times().steps() as f64;
             step + match level {
                 0 => (self.costs.call + CALL_SECONDS) * calls,
@@ -148,8 +155,18 @@ impl<'a> Playback<'a> {
         let level = self.hierarchy.coarsest();
         let intervals = self.hierarchy.points(level) - 1;
         let steps = (intervals * self.method.step_rule(level).cost()) as f64;
-        steps * self.step_seconds(self.active / 2)[level]
+        steps * self.mean_step(level, span(self.hierarchy))
             + intervals.min(self.active) as f64 * self.network.latency
+    }
+
+    /// About the time of an error estimate for which the ranks pause. Where the estimate is a part
+    /// of each iteration, they do not.
+    pub(crate) fn pause_seconds(&self) -> f64 {
+        let method = self.method;
+        let is_free = self.hierarchy.levels() == 2
+            && method.window.is_none()
+            && (method.stop == Stop::Error || method.cf_sweeps.on(0) == 0);
+        if is_free { 0.0 } else { self.march_seconds() }
     }
 
     /// About how many tasks all ranks have in an iteration.

@@ -5,16 +5,19 @@ use std::time::{Duration, Instant};
 use atmgrit_cycles::Method;
 use atmgrit_grid::Hierarchy;
 
-use crate::candidates;
-use crate::costs::Network;
+use crate::candidates::Candidates;
 use crate::estimate::Estimate;
+use crate::lengths::longest_step;
 use crate::playback::Playback;
 use crate::probe::Probe;
+use crate::recipe::{Recipe, Request};
 
 /// The break-even point is looked for up to here, or up to the ranks of the plan.
 const BREAK_EVEN_RANKS: usize = 4096;
 /// A candidate with more tasks in an iteration takes too long to play.
 const MOST_TASKS: usize = 3_000_000;
+/// So many are judged whatever the deadline.
+const LEAST_JUDGED: usize = 4;
 const BREAK_EVEN_SEARCH: Duration = Duration::from_millis(1500);
 
 /// From how many ranks time parallelism is faster than time stepping.
@@ -28,138 +31,164 @@ pub enum BreakEven {
     NotUpTo(usize),
 }
 
+#[derive(Clone, Copy)]
 pub(crate) struct Search<'a> {
     pub probe: &'a Probe,
-    pub hierarchy: &'a Hierarchy,
-    pub method: &'a Method,
-    /// [`Probe::floor`] with no CF-sweep on level 0, and with one.
-    pub floor: [usize; 2],
-    pub network: Network,
+    pub request: Request<'a>,
+    /// Only candidates that pass this are returned.
+    pub is_wanted: &'a dyn Fn(&Estimate) -> bool,
 }
 
-/// A candidate that has not been judged, with a time that it cannot beat.
+/// A candidate that has not been judged.
 struct Open {
+    recipe: Recipe,
     hierarchy: Hierarchy,
     method: Method,
+    children: Vec<Recipe>,
+    /// Neither it nor a child takes less than the first of these and the second for each iteration.
     work: (f64, f64),
     least_seconds: f64,
     /// A guess at its time, so that a search which is cut short has seen the best.
     likely_seconds: f64,
-    /// The same hierarchy with ever shorter windows, to be opened once this one is judged.
-    shorter: Option<Vec<Method>>,
 }
 
-impl Search<'_> {
-    fn open(
-        &self,
-        hierarchy: Hierarchy,
-        method: Method,
-        ranks: usize,
-        least_iterations: usize,
-    ) -> Open {
-        let playback = Playback::new(
-            (&hierarchy, &method),
-            &self.probe.costs,
-            ranks,
-            self.network,
-        );
-        let work = playback.own_work();
-        let likely_seconds = match method.window {
-            Some(_) => work.0 + (least_iterations + 3) as f64 * work.1,
-            None => work.0 + 3.0 * work.1 + playback.march_seconds(),
+impl<'a> Search<'a> {
+    pub(crate) fn new(probe: &'a Probe, request: Request<'a>) -> Self {
+        Self {
+            probe,
+            request,
+            is_wanted: &|_| true,
+        }
+    }
+
+    fn playback<'s>(&'s self, hierarchy: &'s Hierarchy, method: &'s Method) -> Playback<'s> {
+        let Request { ranks, network, .. } = self.request;
+        Playback::new((hierarchy, method), &self.probe.costs, ranks, network)
+    }
+
+    /// Adds a candidate, or its children if the request does not allow it.
+    fn open(&self, recipe: Recipe, least_iterations: usize, open: &mut Vec<Open>) {
+        let Self { probe, request, .. } = *self;
+        let children = Candidates { probe, request }.children(&recipe);
+        let Some((hierarchy, method)) = recipe.apply(&request) else {
+            return (children.into_iter()).for_each(|it| self.open(it, least_iterations, open));
         };
-        Open {
-            likely_seconds,
+        let playback = self.playback(&hierarchy, &method);
+        if longest_step(&hierarchy, &method) > probe.reach()
+            || playback.tasks() > MOST_TASKS.max(100 * request.ranks)
+        {
+            return;
+        }
+        let mut work = playback.own_work();
+        // The last rank waits once for a march through all the others.
+        let march = match method.window {
+            Some(_) => 0.0,
+            None => playback.march_seconds() * (1.0 - 2.0 / playback.active as f64).max(0.0),
+        };
+        let likely_seconds = work.0 + march + (least_iterations + 2) as f64 * work.1;
+        if children.is_empty() {
+            work.0 += march;
+        }
+        open.push(Open {
             least_seconds: work.0 + least_iterations as f64 * work.1,
-            shorter: None,
+            likely_seconds,
+            recipe,
             hierarchy,
             method,
+            children,
             work,
-        }
+        });
     }
 
-    fn least_iterations(&self, (hierarchy, method): (&Hierarchy, &Method)) -> usize {
-        let (sweeps, intervals) = (method.cf_sweeps.on(0), hierarchy.points(1) - 1);
-        match hierarchy.intervals() < self.hierarchy.intervals() {
-            true => self.floor[sweeps].min(intervals.div_ceil(sweeps + 1)),
-            false => 1,
-        }
-    }
-
-    /// The `kept` fastest candidates below `ceiling` seconds, by branch and bound, and whether the
+    /// The `kept` best candidates with a score below `ceiling`, by branch and bound, and whether the
     /// search ended before the `deadline`.
     pub(crate) fn best(
         &self,
-        ranks: usize,
         kept: usize,
         mut ceiling: f64,
         deadline: Instant,
     ) -> (Vec<Estimate>, bool) {
-        let (probe, mut found) = (self.probe, Vec::<Estimate>::new());
-        let shapes = candidates::shapes(probe, (self.hierarchy, self.method), ranks);
-        let with_windows = |(hierarchy, method)| Open {
-            shorter: Some(candidates::windows(probe, (&hierarchy, &method), ranks)),
-            ..self.open(hierarchy, method, ranks, 1)
-        };
-        let mut open: Vec<Open> = shapes.into_iter().map(with_windows).collect();
+        let Self { probe, request, .. } = *self;
+        let (mut open, mut found, mut judged) = (Vec::new(), Vec::<Estimate>::new(), 0);
+        for root in (Candidates { probe, request }).roots() {
+            self.open(root, 1, &mut open);
+        }
         loop {
             open.retain(|it| it.least_seconds < ceiling);
             open.sort_by(|one, other| other.likely_seconds.total_cmp(&one.likely_seconds));
             let Some(next) = open.pop() else {
                 return (found, true);
             };
-            if Instant::now() > deadline && (!found.is_empty() || ceiling.is_finite()) {
+            judged += 1;
+            if judged > LEAST_JUDGED && Instant::now() > deadline {
                 return (found, false);
             }
             let solver = (&next.hierarchy, &next.method);
-            let playback = Playback::new(solver, &probe.costs, ranks, self.network);
-            if playback.tasks() > MOST_TASKS.max(100 * ranks) {
-                continue;
-            }
             let affordable = ((ceiling - next.work.0) / next.work.1) as usize;
-            let Some(iterations) =
-                probe.iterations(solver, affordable.min(self.method.max_iterations))
+            let most = affordable.min(request.method.max_iterations);
+            let count = probe.count(solver, most, false);
+            let Some(iterations) = count.likely.filter(|&count| count <= most) else {
+                continue;
+            };
+            for child in next.children {
+                let saved = usize::from(child.window.is_some() && iterations > 3);
+                self.open(child, iterations - saved, &mut open);
+            }
+            let Some(mut estimate) = probe.play(solver, count, request.ranks, request.network)
             else {
                 continue;
             };
-            let iterations = iterations.max(self.least_iterations(solver));
-            // A window makes a rank's work no less, and saves an iteration at most.
-            for method in next.shorter.iter().flatten().cloned() {
-                open.push(self.open(next.hierarchy.clone(), method, ranks, iterations.max(2) - 1));
+            // Secants cost no step, but with quick steps or little memory they may not pay.
+            let bare = Recipe {
+                secants: false,
+                ..next.recipe.clone()
+            };
+            let is_lighter = |(hierarchy, method)| {
+                self.playback(&hierarchy, &method).own_work().1 < 0.95 * next.work.1
+            };
+            let fits = estimate.bytes <= request.most_bytes;
+            let has_twin = next.recipe.secants && !request.keeps("solver.secants");
+            if has_twin
+                && (!fits || !estimate.is_sound || bare.apply(&request).is_some_and(is_lighter))
+            {
+                self.open(bare, iterations, &mut open);
             }
-            let estimate = probe.play(solver, Some(iterations), ranks, self.network);
-            found.extend(estimate.filter(|estimate| estimate.seconds < ceiling));
-            found.sort_by(|one, other| one.seconds.total_cmp(&other.seconds));
+            estimate.recipe = Some(next.recipe);
+            let is_new = !found.iter().any(|it| it.is_alike(&estimate));
+            if estimate.is_sound
+                && estimate.score < ceiling
+                && fits
+                && is_new
+                && (self.is_wanted)(&estimate)
+            {
+                found.push(estimate);
+            }
+            found.sort_by(|one, other| one.score.total_cmp(&other.score));
             if found.len() >= kept {
                 found.truncate(kept);
-                ceiling = found[kept - 1].seconds;
+                ceiling = found[kept - 1].score;
             }
         }
     }
 
-    /// Doubles the ranks until a candidate beats `sequential`, then bisects. One is known to on
-    /// `pays` ranks.
-    pub(crate) fn break_even(
-        &self,
-        sequential: f64,
-        ranks: usize,
-        mut pays: Option<usize>,
-    ) -> BreakEven {
+    /// Doubles the ranks until a candidate beats `sequential`, then bisects. On the request's ranks,
+    /// one is known to with `pays` of them, or none does.
+    pub(crate) fn break_even(&self, sequential: f64, mut pays: Option<usize>) -> BreakEven {
         let deadline = Instant::now() + BREAK_EVEN_SEARCH;
-        let usable = self.hierarchy.times().steps().div_ceil(2);
-        let most = usable.min(ranks.max(BREAK_EVEN_RANKS));
-        let mut fails = 1;
+        let usable = self.request.hierarchy.times().steps().div_ceil(2);
+        let most = usable.min(self.request.ranks.max(BREAK_EVEN_RANKS));
+        let (mut search, mut fails) = (*self, pays.map_or(self.request.ranks, |_| 1));
         loop {
-            let next = match pays {
+            search.request.ranks = match pays {
                 Some(pays) if pays <= fails + 1 + fails / 16 => return BreakEven::At(pays),
                 Some(pays) => (2 * fails).min(fails.midpoint(pays)),
                 None if fails >= usable => return BreakEven::Never,
                 None if fails >= most => return BreakEven::NotUpTo(fails),
                 None => (2 * fails).min(most),
             };
-            match self.best(next, 1, sequential, deadline) {
-                (found, _) if !found.is_empty() => pays = Some(found[0].ranks),
-                (_, true) => fails = next,
+            match search.best(1, sequential, deadline) {
+                (found, _) if !found.is_empty() => pays = Some(found[0].ranks.max(fails + 1)),
+                (_, true) => fails = search.request.ranks,
                 (_, false) => return pays.map_or(BreakEven::NotUpTo(fails), BreakEven::At),
             }
         }

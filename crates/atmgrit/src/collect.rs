@@ -64,6 +64,7 @@ impl Destination for Collect<'_> {
         Ok(Solution {
             outcome,
             collected: self.collected,
+            planning_seconds: 0.0,
             #[cfg(feature = "output")]
             record: None,
         })

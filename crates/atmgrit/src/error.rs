@@ -38,6 +38,9 @@ pub enum Error {
     /// The run was interrupted while its plugin was starting.
     #[error("interrupted while the plugin was starting")]
     InterruptedEarly,
+    /// The run was interrupted while it was choosing its hierarchy.
+    #[error("interrupted while the hierarchy was being chosen")]
+    InterruptedChoosing,
     /// A run file, a plugin, a folder or another input was refused.
     #[error("{0}")]
     BadInput(String),
@@ -66,7 +69,8 @@ impl Error {
         match self {
             Self::Solve(error) => exit_code(error),
             Self::Grid(_) | Self::OneThread { .. } | Self::BadInput(_) => BAD_INPUT,
-            Self::NotConverged(_) | Self::Interrupted(_) | Self::InterruptedEarly => NOT_CONVERGED,
+            Self::NotConverged(_) | Self::Interrupted(_) => NOT_CONVERGED,
+            Self::InterruptedEarly | Self::InterruptedChoosing => NOT_CONVERGED,
             Self::Failed(_) => FAILED,
         }
     }

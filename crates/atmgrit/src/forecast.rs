@@ -101,7 +101,7 @@ fn duration(
     };
     let own = vec![
         cost(rank.schedule().opening(Start::Guess)),
-        cost(rank.schedule().iteration()),
+        cost(rank.schedule().iteration()) + cost(rank.schedule().estimate()),
     ];
     let longest = all_reduce(place.time, own, f64::max)?;
     let plain = roughly(march(0));

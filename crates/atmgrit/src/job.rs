@@ -68,6 +68,10 @@ impl Job {
             .method(|method| *method = self.run.method().clone())
             .save(self.run.output().states)
             .name(self.name());
+        if let Some(kept) = self.run.kept() {
+            solver.is_auto = true;
+            kept.iter().for_each(|key| solver.kept.add(key));
+        }
         if let Some(path) = self.run.initial() {
             solver = solver.initial_from(path);
         }
@@ -149,12 +153,8 @@ impl Job {
         earlier.first()
     }
 
-    pub(crate) fn instances(&self) -> Result<Vec<Instance>, Error> {
-        self.maker(1).each_level()
-    }
-
     /// Has so many instances of each level begin to start.
-    fn maker(&self, prepared: usize) -> Instances<'_> {
+    pub(crate) fn maker(&self, prepared: usize) -> Instances<'_> {
         let maker = Instances::new(&self.problem, &self.run, &self.arguments);
         maker.prepare(prepared, None);
         maker

@@ -17,13 +17,23 @@ pub(crate) fn lend<'a>(
     integrators: &'a mut [impl Integrator],
     first: Option<First>,
 ) -> Result<Rank<'a>, atmgrit_cycles::Error> {
-    let mut firsts = on_each_level(first, integrators).into_iter();
-    let mut integrators = integrators.iter_mut();
+    let mut all = lent(integrators, first).into_iter();
     Rank::new(group, hierarchy, method, |_| {
-        let inner = integrators.next().expect("an integrator for each level");
-        let first = firsts.next();
-        Ok(Box::new(Lent { inner, first }))
+        Ok(all.next().expect("an integrator for each level"))
     })
+}
+
+/// Each integrator with its first state.
+pub(crate) fn lent<'a>(
+    integrators: &'a mut [impl Integrator],
+    first: Option<First>,
+) -> Vec<Box<dyn Integrator + 'a>> {
+    let mut firsts = on_each_level(first, integrators).into_iter();
+    let lent = |inner| {
+        let first = firsts.next();
+        Box::new(Lent { inner, first }) as _
+    };
+    integrators.iter_mut().map(lent).collect()
 }
 
 /// The first state of level 0 and its restrictions to the other levels, or nothing.

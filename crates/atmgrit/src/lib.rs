@@ -33,6 +33,7 @@
 //! | `plugins` | `Job`: a run file with its plugin, to solve, check or plan. |
 //! | `signals` | `catch_signals` and `CrashGuard`, which concern the whole process. |
 
+mod auto;
 mod collect;
 #[cfg(feature = "signals")]
 mod crash;
@@ -47,6 +48,7 @@ mod forecast;
 mod instances;
 #[cfg(feature = "plugins")]
 mod job;
+mod kept;
 mod lend;
 #[cfg(feature = "output")]
 mod output;
@@ -98,7 +100,7 @@ pub use {
     atmgrit_plugin::Registry,
     atmgrit_runfile::RunFile,
     job::Job,
-    plan::{Probed, Taken},
+    plan::{Planned, Planning, Probed, Taken},
 };
 #[cfg(feature = "output")]
 pub use {

@@ -4,6 +4,7 @@ use atmgrit_cycles::{Stopped, count_threads, wanted_threads};
 use atmgrit_grid::Hierarchy;
 use atmgrit_problem::{self as problem, Integrator, Space};
 
+use crate::auto;
 use crate::collect::Collect;
 use crate::error::{Error, agree};
 #[cfg(feature = "output")]
@@ -142,13 +143,13 @@ impl<'a> Run<'a> {
     ) -> Result<Solution, Error> {
         let create = |level| agree(place.space, create(level, place.shared));
         let integrators: Result<_, _> = (0..self.hierarchy.levels()).map(create).collect();
-        #[cfg_attr(not(feature = "output"), expect(unused_mut))]
-        let mut worker = Worker {
+        let worker = Worker {
             place,
             solver: self.solver,
             hierarchy: &self.hierarchy,
             method: self.solver.method.clone(),
             integrators: agree(place.world, integrators)?,
+            chosen: None,
         };
         // After the integrators, which may refuse such times.
         #[cfg(feature = "output")]
@@ -157,7 +158,20 @@ impl<'a> Run<'a> {
         {
             tracing::warn!(target: "atmgrit", "{pair}");
         }
-        #[cfg_attr(not(feature = "output"), expect(unused_mut))]
+        if !self.solver.is_auto {
+            return self.solve(worker);
+        }
+        #[cfg(feature = "output")]
+        let known = self.files.known(&worker)?;
+        #[cfg(not(feature = "output"))]
+        let known = Default::default();
+        auto::run(worker, known, create, |worker| self.solve(worker))
+    }
+
+    /// With the worker's hierarchy and method.
+    #[cfg_attr(not(feature = "output"), expect(unused_mut))]
+    fn solve<'w>(&'w self, mut worker: Worker<'w, impl Integrator>) -> Result<Solution, Error> {
+        let place = worker.place;
         let mut start = agree(
             place.world,
             Start::given(self.solver, &worker.integrators[0]),

@@ -22,6 +22,18 @@ pub(crate) struct Worker<'a, I> {
     pub hierarchy: &'a Hierarchy,
     pub method: Method,
     pub integrators: Vec<I>,
+    /// If the run has chosen its hierarchy and its method.
+    pub chosen: Option<Chosen<'a>>,
+}
+
+/// What a run knows of its own choice.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "output"), expect(dead_code))]
+pub(crate) struct Chosen<'a> {
+    pub seconds: f64,
+    /// Why each earlier choice was given up. Their checkpoints are of no use.
+    pub setbacks: &'a [String],
+    pub gives_up: &'a cycles::GivesUp<'a>,
 }
 
 /// What one solve of a run is given.
@@ -66,7 +78,9 @@ pub(crate) fn run(
         first: start.first,
         guess: start.guess.as_deref(),
     };
-    let outcome = worker.solve(solve, &mut destination)?;
+    let mut outcome = worker.solve(solve, &mut destination)?;
+    let setbacks = worker.chosen.map_or(&[][..], |it| it.setbacks);
+    outcome.warnings.splice(..0, setbacks.iter().cloned());
     destination.finish(outcome)
 }
 
@@ -100,6 +114,7 @@ impl<I: Integrator> Worker<'_, I> {
         hooks.observer = Some(&mut relay);
         hooks.interrupt = solver.interrupt;
         hooks.guess = solve.guess.map(|guess| guess as _);
+        hooks.gives_up = self.chosen.map(|it| it.gives_up as _);
         let solved = rank.solve(solver.saved, hooks);
         relay.watchdog.call_off();
         solver.tell(place, Event::Ended);

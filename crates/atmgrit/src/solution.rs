@@ -12,6 +12,7 @@ use crate::output::Record;
 pub struct Solution {
     pub(crate) outcome: Outcome,
     pub(crate) collected: Collected,
+    pub(crate) planning_seconds: f64,
     #[cfg(feature = "output")]
     pub(crate) record: Option<Record>,
 }
@@ -31,6 +32,12 @@ impl Solution {
     /// The history, the counts of work and the wall time.
     pub fn outcome(&self) -> &Outcome {
         &self.outcome
+    }
+
+    /// The time that [`auto_coarsening`](crate::Solver::auto_coarsening) took to choose, with any solve
+    /// that it gave up. It is no part of the outcome's times.
+    pub fn planning_seconds(&self) -> f64 {
+        self.planning_seconds
     }
 
     /// What the run recorded, in the first process.

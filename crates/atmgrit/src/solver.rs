@@ -9,6 +9,7 @@ use atmgrit_grid::{Coarsening, Hierarchy, TimeGrid};
 
 use crate::error::Error;
 use crate::event::Event;
+use crate::kept::Kept;
 #[cfg(feature = "output")]
 use crate::output::Output;
 use crate::world::Place;
@@ -27,6 +28,8 @@ fn lock<T>(callback: &Mutex<T>) -> MutexGuard<'_, T> {
 pub struct Solver<'a> {
     pub(crate) times: Result<TimeGrid, atmgrit_grid::Error>,
     pub(crate) coarsening: Vec<Coarsening>,
+    pub(crate) is_auto: bool,
+    pub(crate) kept: Kept,
     pub(crate) method: Method,
     pub(crate) threads: Option<usize>,
     pub(crate) saved: Saved,
@@ -77,6 +80,8 @@ impl<'a> Solver<'a> {
         Self {
             times,
             coarsening: Vec::new(),
+            is_auto: false,
+            kept: Kept::default(),
             method: Method::default(),
             threads: None,
             saved: Saved::Final,
@@ -98,6 +103,22 @@ impl<'a> Solver<'a> {
     /// A factor, or a [`Coarsening`], for each coarser level. With none it is plain time stepping.
     pub fn coarsening(mut self, levels: impl IntoIterator<Item = impl Into<Coarsening>>) -> Self {
         self.coarsening = levels.into_iter().map(Into::into).collect();
+        self.is_auto = false;
+        self
+    }
+
+    /// `coarsening = "auto"`: the run measures the integrator, and chooses the levels and the method
+    /// for its ranks. That is plain time stepping where nothing is faster. Settings that were given
+    /// are kept. [`Event::Started`] has the choice.
+    pub fn auto_coarsening(mut self) -> Self {
+        (self.is_auto, self.coarsening) = (true, Vec::new());
+        self
+    }
+
+    /// Keeps [`auto_coarsening`](Self::auto_coarsening) from choosing a setting that has its default
+    /// value, by its key in a run file: `"solver.window"` for none, or `"level.1.substeps"` for one.
+    pub fn keep(mut self, key: &str) -> Self {
+        self.kept.add(key);
         self
     }
 
@@ -108,7 +129,8 @@ impl<'a> Solver<'a> {
 
     /// 0 for F-relaxation, which with two levels is Parareal; 1, the default, for FCF.
     pub fn cf_sweeps(self, sweeps: usize) -> Self {
-        self.method(|method| method.cf_sweeps = PerLevel::All(sweeps))
+        self.keep("solver.cf_sweeps")
+            .method(|method| method.cf_sweeps = PerLevel::All(sweeps))
     }
 
     /// Makes a step of a coarse `level` the weighted sum of a march for each of the `counts`, such
@@ -125,7 +147,8 @@ impl<'a> Solver<'a> {
 
     /// Lets each interval of the coarsest grid learn from so many earlier iterations; 4 is usual.
     pub fn secants(self, secants: usize) -> Self {
-        self.method(|method| method.secants = secants)
+        self.keep("solver.secants")
+            .method(|method| method.secants = secants)
     }
 
     /// The bound on the stopping measure; 1e-7 by default.
@@ -249,9 +272,16 @@ impl<'a> Solver<'a> {
         self
     }
 
-    /// The hierarchy, if it and the method are valid.
+    /// The hierarchy, if it and the method are valid. It is provisional if the run is to choose.
     pub(crate) fn hierarchy(&self) -> Result<Hierarchy, Error> {
-        let hierarchy = Hierarchy::new(self.times.clone()?, self.coarsening.clone())?;
+        let times = self.times.clone()?;
+        let hierarchy = match self.is_auto {
+            true => {
+                let levels = self.kept.levels(&self.method).map_err(Error::bad_input)?;
+                Hierarchy::provisional(times, levels.max(self.coarsening.len() + 1))?
+            }
+            false => Hierarchy::new(times, self.coarsening.clone())?,
+        };
         (self.method.validate(&hierarchy)).map_err(atmgrit_cycles::Error::from)?;
         Ok(hierarchy)
     }

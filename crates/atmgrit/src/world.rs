@@ -175,7 +175,6 @@ pub(crate) struct Place<'a> {
     /// What the summary calls the communicator.
     pub kind: &'static str,
     /// The ranks that share this machine's cores and memory.
-    #[cfg_attr(not(feature = "output"), expect(dead_code))]
     pub on_node: usize,
 }
 

@@ -366,3 +366,96 @@ fn an_observable_that_is_no_number_gets_a_warning() {
         assert_eq!(solution.outcome().warnings, [expected]);
     }
 }
+
+/// Decay by steps that sleep, so that ranks pay. It remembers how many it has made.
+struct Sleepy<'a> {
+    /// While this is set, steps that are longer than a fine one fail.
+    is_brittle: &'a std::sync::atomic::AtomicBool,
+    /// What each step adds for every earlier one.
+    memory: f64,
+    made: f64,
+}
+
+impl Integrator for Sleepy<'_> {
+    fn size(&self) -> usize {
+        1
+    }
+
+    fn initial(&mut self, _: f64, u: &mut [f64]) -> Result<(), problem::Error> {
+        u[0] = 1.0;
+        Ok(())
+    }
+
+    fn step(&mut self, step: &mut Step, u: &[f64], next: &mut [f64]) -> Result<(), problem::Error> {
+        std::thread::sleep(std::time::Duration::from_millis(4));
+        if step.dt > 0.003 && self.is_brittle.load(std::sync::atomic::Ordering::Relaxed) {
+            return Err(problem::Error::fatal("the mesh is tangled"));
+        }
+        next[0] = u[0] / (1.0 + step.dt) + self.memory * self.made;
+        self.made += 1.0;
+        Ok(())
+    }
+}
+
+#[test]
+fn a_choice_that_fails_falls_back_until_it_has_the_solution() {
+    let (is_brittle, mut levels) = (&Default::default(), Vec::new());
+    let sleepy = |_| {
+        Ok(Sleepy {
+            is_brittle,
+            memory: 0.0,
+            made: 0.0,
+        })
+    };
+    let hear = |event: atmgrit::Event| {
+        if let atmgrit::Event::Started { hierarchy, .. } = event {
+            is_brittle.store(true, std::sync::atomic::Ordering::Relaxed);
+            levels.push(hierarchy.levels());
+        }
+    };
+    let solver = Solver::new(0.0, 1.0, 480)
+        .auto_coarsening()
+        .threads(24)
+        .on_event(hear);
+    #[cfg(feature = "output")]
+    let folder = tempfile::tempdir().unwrap();
+    #[cfg(feature = "output")]
+    let solver = solver.output(atmgrit::Output::new(folder.path()).resume(true));
+    let mut last = 0.0;
+    let solution = solver
+        .on_state(|state| last = state.values[0])
+        .solve(sleepy)
+        .unwrap();
+    assert!((last - (481.0f64 / 480.0).powi(-480)).abs() < 1e-13);
+    assert!(matches!(levels[..], [(2..), .., 1]), "{levels:?}");
+    let warnings = &solution.outcome().warnings;
+    assert!(
+        warnings
+            .last()
+            .unwrap()
+            .contains("falls back to plain time stepping")
+    );
+    assert!(warnings[0].contains("the mesh is tangled") && solution.planning_seconds() > 0.0);
+}
+
+#[test]
+fn choosing_does_not_disturb_a_step_that_remembers() {
+    let is_brittle = &Default::default();
+    let sleepy = |_| {
+        Ok(Sleepy {
+            is_brittle,
+            memory: 0.01,
+            made: 0.0,
+        })
+    };
+    let solver = || Solver::new(0.0, 1.0, 128).threads(16);
+    let chosen = solver().auto_coarsening().solve(sleepy).unwrap();
+    assert_eq!(chosen.last(), solver().solve(sleepy).unwrap().last());
+
+    let refused = solver()
+        .auto_coarsening()
+        .keep("window")
+        .solve(sleepy)
+        .unwrap_err();
+    assert!(refused.exit_code() == 2 && refused.to_string().contains("solver.window"));
+}

@@ -46,6 +46,8 @@ pub enum Error {
          or give the coarse levels substeps or an implicit method"
     )]
     Diverged { iteration: usize },
+    #[error("the solve was still far from converging after {iteration} iterations")]
+    Stalled { iteration: usize },
     #[error(
         "the step is not a pure function of its arguments: repeating one changed a field by \
          {difference:.1e} of its size, which would spoil the result. Steps are made more than once, in \

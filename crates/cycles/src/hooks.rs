@@ -30,6 +30,9 @@ pub trait Observer {
 /// Writes this rank's part of a guess for the state at a point of level 0, given with its time.
 pub type Trajectory<'a> = dyn Fn(usize, f64, &mut [f64]) + 'a;
 
+/// Says from the iterations so far whether a solve is not worth going on with.
+pub type GivesUp<'a> = dyn Fn(&[Iteration]) -> bool + 'a;
+
 /// The optional parts of a solve. Apart from the observer, all ranks must give the same ones.
 #[derive(Default)]
 #[non_exhaustive]
@@ -45,6 +48,8 @@ pub struct Hooks<'a> {
     pub resume: Option<&'a mut dyn Stored>,
     /// The initial guess, in place of the method's.
     pub guess: Option<&'a Trajectory<'a>>,
+    /// Asked after each iteration that has not converged. It ends the solve as [`Error::Stalled`].
+    pub gives_up: Option<&'a GivesUp<'a>>,
 }
 
 impl Hooks<'_> {

@@ -59,7 +59,7 @@ mod vector;
 mod watch;
 
 pub use error::Error;
-pub use hooks::{Hooks, Observer, Trajectory};
+pub use hooks::{GivesUp, Hooks, Observer, Trajectory};
 pub use memory::{checkpoint_secants, checkpoint_states, memory};
 pub use method::{
     Block, Cycle, Guess, MAX_SUBSTEPS, MAX_SWEEPS, Method, MethodError, Norm, PerLevel, Stop,

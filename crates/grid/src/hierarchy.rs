@@ -81,6 +81,19 @@ impl Hierarchy {
         })
     }
 
+    /// So many levels, and at least two, with the least coarsening. They stand for levels that are yet to be
+    /// chosen, in whatever has to be checked before.
+    pub fn provisional(times: TimeGrid, levels: usize) -> Result<Self, Error> {
+        let mut steps = times.steps();
+        let factor = |_| {
+            let factor = (steps / 2).clamp(1, 2);
+            steps /= factor;
+            Coarsening::Factor(factor)
+        };
+        let coarsening = (1..levels.clamp(2, MAX_LEVELS)).map(factor).collect();
+        Self::new(times, coarsening)
+    }
+
     /// The times of level 0.
     #[inline]
     pub fn times(&self) -> &TimeGrid {

@@ -82,6 +82,9 @@ pub struct Seconds {
     /// Starting MPI, PETSc and the plugins.
     #[serde(with = "number")]
     pub start: f64,
+    /// Choosing for `coarsening = "auto"`, with any solve that was given up.
+    #[serde(default, with = "number")]
+    pub planning: f64,
     /// The initial guess.
     #[serde(with = "number")]
     pub setup: f64,

@@ -10,7 +10,7 @@ use crate::problem::{self, Plugin};
 use crate::run::Run;
 use crate::tree::{Data, Node};
 use crate::vocabulary::TOP;
-use crate::{limits, output, overrides, solver, text, time};
+use crate::{auto, limits, output, overrides, solver, text, time};
 
 /// A parsed run file with its overrides. [`RunFile::plugin`] says which plugin to load, and
 /// [`RunFile::resolve`] checks the rest against that plugin's keys.
@@ -94,10 +94,12 @@ impl RunFile {
         let plugin = problem::plugin(&problem, &folder)?;
         let shared = problem::values(&problem, keys, &folder)?;
         let times = time::grid(&table("time"), &folder)?;
-        let hierarchy = solver::hierarchy(&table("solver"), times)?;
+        let hierarchy = solver::hierarchy(&table("solver"), &table("level"), times)?;
         let mut method = solver::method(&table("solver"))?;
         let mut values = Vec::new();
-        for level in solver::levels(&table("level"), &hierarchy)? {
+        let levels = solver::levels(&table("level"), &hierarchy)?;
+        let kept = solver::is_auto(&table("solver")).then(|| auto::kept(&table("solver"), &levels));
+        for level in levels {
             let level = level.unwrap_or_else(|| Field::root(&nothing));
             solver::stepping(&level, &mut method)?;
             values.push(match level.get("problem") {
@@ -130,6 +132,7 @@ impl RunFile {
             values,
             hierarchy,
             method,
+            kept,
         })
     }
 }

@@ -23,6 +23,7 @@
 //! ```
 #![forbid(unsafe_code)]
 
+mod auto;
 mod error;
 mod field;
 mod file;

@@ -18,6 +18,13 @@ pub(crate) fn apply(root: &mut Node, argument: &str) -> Result<(), Error> {
     let folded: Vec<String> = path.iter().map(|part| fold(part)).collect();
     let folded: Vec<&str> = folded.iter().map(String::as_str).collect();
     let value = match (&folded[..], value.trim()) {
+        (["solver", "coarsening"], word)
+            if word
+                .trim_start_matches(['"', '\''])
+                .starts_with(char::is_alphabetic) =>
+        {
+            parse_value(word, &origin)
+        }
         (["solver", "coarsening"] | ["time", "values"], bare) if !bare.starts_with('[') => {
             parse_value(&format!("[{bare}]"), &origin)
         }

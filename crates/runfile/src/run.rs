@@ -28,6 +28,7 @@ pub struct Run {
     pub(crate) values: Vec<Values>,
     pub(crate) hierarchy: Hierarchy,
     pub(crate) method: Method,
+    pub(crate) kept: Option<Vec<String>>,
     pub(crate) initial: Option<PathBuf>,
     pub(crate) guess_from: Option<PathBuf>,
     pub(crate) output: Output,
@@ -52,6 +53,7 @@ impl Run {
             shared: values,
             hierarchy,
             method,
+            kept: None,
             initial: None,
             guess_from: None,
             output: Output::default(),
@@ -81,14 +83,14 @@ impl Run {
         &self.folder
     }
 
-    /// The values of the plugin's keys on a level of the hierarchy.
+    /// The values of the plugin's keys on a level. One beyond the hierarchy has those of the coarsest.
     pub fn values(&self, level: usize) -> &Values {
-        &self.values[level]
+        &self.values[level.min(self.hierarchy.coarsest())]
     }
 
     /// What the plugin's instance for a level is made from, without arguments and ranks in space.
     pub fn setup(&self, level: usize) -> Setup {
-        let mut setup = Setup::new(self.values[level].clone());
+        let mut setup = Setup::new(self.values(level).clone());
         setup.level = level;
         setup.folder = self.folder.clone();
         setup.times = Some(self.times());
@@ -112,6 +114,12 @@ impl Run {
     /// The method, which is valid on the hierarchy.
     pub fn method(&self) -> &Method {
         &self.method
+    }
+
+    /// With `coarsening = "auto"`, the dotted keys that the file sets although they could be chosen.
+    /// The hierarchy is then [provisional](Hierarchy::provisional).
+    pub fn kept(&self) -> Option<&[String]> {
+        self.kept.as_deref()
     }
 
     /// `time.initial`: the output folder or the NumPy file that holds the first state.
@@ -188,7 +196,7 @@ impl Run {
         let mut run = self.clone();
         let coarsest = self.values[self.hierarchy.coarsest()].clone();
         run.values.resize(hierarchy.levels(), coarsest);
-        (run.hierarchy, run.method) = (hierarchy, method);
+        (run.hierarchy, run.method, run.kept) = (hierarchy, method, None);
         Ok(run)
     }
 

@@ -3,6 +3,7 @@
 use atmgrit_cycles::{Block, Cycle, Guess, Method, Norm, PerLevel, Stop};
 use atmgrit_grid::{Coarsening, Error as GridError, Hierarchy, TimeGrid};
 
+use crate::auto;
 use crate::error::Error;
 use crate::field::Field;
 use crate::vocabulary::{LEVEL, SOLVER};
@@ -27,8 +28,30 @@ pub(crate) const STOPS: [(&str, Option<Stop>); 6] = [
     ("error", Some(Stop::Error)),
 ];
 
-pub(crate) fn hierarchy(solver: &Field, times: TimeGrid) -> Result<Hierarchy, Error> {
+pub(crate) fn is_auto(solver: &Field) -> bool {
+    solver
+        .get("coarsening")
+        .is_some_and(|field| field.is("auto"))
+}
+
+pub(crate) fn hierarchy(
+    solver: &Field,
+    levels: &Field,
+    times: TimeGrid,
+) -> Result<Hierarchy, Error> {
     solver.expect_keys(SOLVER)?;
+    if is_auto(solver) {
+        let hierarchy = Hierarchy::provisional(times, auto::levels(solver, levels)?);
+        return hierarchy.map_err(|error| solver.refuse(error));
+    }
+    if let Some(field) = solver
+        .get("coarsening")
+        .filter(|it| it.is_word() && !it.is_list())
+    {
+        return Err(
+            field.must_be("\"auto\", or a whole number for each coarser level such as [16]")
+        );
+    }
     let entry = |field: &Field| match field.is_list() {
         true => field.list(|index| index.count(0)).map(Coarsening::Keep),
         false => field.count(0).map(Coarsening::Factor),
@@ -37,8 +60,8 @@ pub(crate) fn hierarchy(solver: &Field, times: TimeGrid) -> Result<Hierarchy, Er
         Some(coarsening) => coarsening,
         None if solver.entries()?.is_empty() => Vec::new(),
         None => {
-            let advice = "Give a factor for each coarser level, such as [16], or [] for plain \
-                          time stepping.";
+            let advice = "Give \"auto\", a factor for each coarser level such as [16], or [] for \
+                          plain time stepping.";
             return Err(solver.missing("coarsening", advice));
         }
     };

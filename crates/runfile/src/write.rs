@@ -7,6 +7,7 @@ use atmgrit_cycles::{Block, PerLevel, Stop};
 use atmgrit_grid::Coarsening;
 use atmgrit_problem::{Value, Values};
 
+use crate::auto;
 use crate::output::STATES;
 use crate::run::Run;
 use crate::solver::{CYCLES, GUESSES, NORMS, STOPS};
@@ -47,8 +48,15 @@ impl Run {
         text
     }
 
+    /// Whether `"auto"` is to choose a key.
+    fn is_open(&self, key: &str) -> bool {
+        self.kept()
+            .is_some_and(|kept| kept.iter().all(|it| it != key))
+    }
+
     fn stepping_entries(&self, level: usize) -> Entries {
         match (self.method.extrapolate(level), self.method.substeps(level)) {
+            ([], 1) if self.is_open(&format!("level.{level}.substeps")) => Vec::new(),
             ([], 1) if level == 0 => Vec::new(),
             ([], substeps) => vec![entry("substeps", substeps)],
             (counts, _) => {
@@ -125,6 +133,15 @@ impl Run {
                 .max_error
                 .map(|limit| entry("max_error", float(limit))),
         );
+        if self.kept.is_some() {
+            all[0].1 = quoted("auto");
+            let off = [entry("window", quoted("none")), entry("secants", 0)];
+            let is_absent = |(name, _): &(String, String)| all.iter().all(|it| it.0 != *name);
+            all.extend(Vec::from_iter(off.into_iter().filter(is_absent)));
+            all.retain(|(name, _)| {
+                !(auto::SOLVER.contains(&&**name) && self.is_open(&format!("solver.{name}")))
+            });
+        }
         all
     }
 

@@ -1,7 +1,7 @@
 //! `atmgrit check` on the bundled plugins, and on the faults that only foreign code can have.
 
 use crate::harness::{Sandbox, finish};
-use crate::templates::{edit, template};
+use crate::templates::{LEVELS, edit, template};
 
 #[test]
 fn the_bundled_models_pass() {
@@ -52,7 +52,7 @@ fn a_c_plugin_that_is_broken_in_one_way_fails_that_test() {
         let sandbox = Sandbox::new();
         template(&sandbox, ".", "c");
         edit(&sandbox, ".", "model.c", end, &format!("{fault}\n{end}"));
-        let ended = finish(&mut sandbox.atmgrit(&["check", "run.toml"]));
+        let ended = finish(&mut sandbox.atmgrit(&["check", "run.toml", "--set", LEVELS]));
         let report = ended.expect(1).saying(&[test]).stdout;
         let line = report.lines().find(|line| line.contains("FAILED")).unwrap();
         assert!(line.contains(test) && line.contains(advice), "{report}");

@@ -2,6 +2,7 @@
 //! the feature of that name.
 
 mod acceleration;
+mod auto;
 mod check;
 mod command;
 mod earlier;

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::harness::{Ranks, Sandbox, data, finish};
+use crate::harness::{Ranks, Sandbox, data, finish, shared_library};
 
 fn plan(sandbox: &Sandbox, file: &str, arguments: &[&str]) -> Value {
     // Steps are to bound the probe, and not the clock of a busy machine.
@@ -15,7 +15,7 @@ fn number(value: &Value) -> f64 {
 }
 
 #[test]
-fn the_small_references_are_estimated_within_two_iterations_for_fewer_steps_than_a_solve() {
+fn the_small_references_are_tried_after_a_probe_of_fewer_steps_than_a_solve() {
     let sandbox = Sandbox::new();
     let expected = std::fs::read(data("reference/small/expected.json")).unwrap();
     let expected: Value = serde_json::from_slice(&expected).unwrap();
@@ -24,7 +24,8 @@ fn the_small_references_are_estimated_within_two_iterations_for_fewer_steps_than
         let plan = plan(&sandbox, file.to_str().unwrap(), &["--ranks=2"]);
         let solved = sandbox.solve(&file, Ranks::Threads(1), &[]).summary;
         let counts = [&plan["as_written"], &solved].map(|it| number(&it["iterations"]));
-        assert!((counts[0] - counts[1]).abs() <= 2.0, "{name}: {counts:?}");
+        assert_eq!(counts[0], counts[1], "{name}");
+        assert_eq!(plan["as_written"]["basis"], "trial");
         let levels = solved["levels"].as_array().unwrap().iter();
         let steps: f64 = levels.map(|level| number(&level["steps"])).sum();
         assert!(number(&plan["probe"]["steps"]) < steps, "{name}");
@@ -36,7 +37,8 @@ fn the_best_candidate_is_written_and_runs_as_planned() {
     let sandbox = Sandbox::new();
     let arguments = [
         "--ranks=32",
-        "--set=problem.step_seconds=1e-3",
+        "--threads=16",
+        "--set=problem.step_seconds=2e-4",
         "--write=best.toml",
     ];
     let plan = plan(&sandbox, "delay", &arguments);
@@ -79,11 +81,14 @@ fn the_table_says_what_was_measured_and_when_parallelism_never_pays() {
 #[test]
 fn an_earlier_run_gives_its_timings_and_its_iterations() {
     let sandbox = Sandbox::new();
-    // The probe alone is two iterations short on this one.
+    // The model misses what the coarser grid does.
     let file = data("reference/small/heat-space-coarsening.toml");
     let earlier = sandbox.solve(&file, Ranks::Threads(1), &[]);
     let (file, folder) = (file.to_str().unwrap(), earlier.folder.to_str().unwrap());
-    let plan = plan(&sandbox, file, &["--ranks=4", "--from", folder]);
+    let mut command = sandbox.atmgrit(&["plan", file, "--json", "--probe-seconds=0"]);
+    let ended = finish(command.args(["--ranks=4", "--from", folder])).expect(0);
+    let plan: Value = serde_json::from_str(&ended.stdout).unwrap();
+    assert_eq!(plan["as_written"]["basis"], "earlier run");
     assert_eq!(
         plan["as_written"]["iterations"],
         earlier.summary["iterations"]
@@ -109,6 +114,56 @@ fn the_plan_for_a_coarser_grid_in_space_converges() {
     );
     let solved = sandbox.solve("best.toml", Ranks::Threads(1), &[]);
     assert_eq!(solved.summary["converged"], true);
+}
+
+#[test]
+fn a_run_that_fails_as_written_is_unknown_and_its_plan_runs() {
+    let sandbox = Sandbox::new();
+    let file = format!(
+        "problem = {{ plugin = {:?}, kind = 'failing', step_seconds = 2e-5 }}\n\
+         time = {{ stop = 24, steps = 2048 }}\nsolver = {{ coarsening = [64], cf_sweeps = 0 }}",
+        shared_library("kinds")
+    );
+    sandbox.write("run.toml", file);
+    let plan = plan(
+        &sandbox,
+        "run.toml",
+        &["--ranks=32", "--latency=0", "--write=best.toml"],
+    );
+    assert_eq!(plan["as_written"]["converges"], false);
+    assert!(
+        plan["as_written"]["unknown"]
+            .as_str()
+            .unwrap()
+            .contains("a trial failed")
+    );
+    let solved = sandbox.solve("best.toml", Ranks::Threads(1), &["problem.step_seconds=0"]);
+    assert_eq!(
+        solved.summary["iterations"],
+        plan["candidates"][0]["iterations"]
+    );
+    assert_eq!(solved.summary["levels"][1]["retries"], 0);
+}
+
+#[cfg(feature = "mpi")]
+#[test]
+fn the_ranks_of_a_launcher_make_one_plan() {
+    let sandbox = Sandbox::new();
+    let mut command = sandbox.mpirun(3, crate::harness::ATMGRIT);
+    command.args([
+        "plan",
+        "brusselator",
+        "--ranks=8",
+        "--json",
+        "--probe-seconds=1e3",
+    ]);
+    let plan: Value = serde_json::from_str(&finish(&mut command).expect(0).stdout).unwrap();
+    let solved = sandbox.solve("brusselator", Ranks::Threads(1), &[]);
+    assert_eq!(
+        plan["as_written"]["iterations"],
+        solved.summary["iterations"]
+    );
+    assert_eq!(plan["as_written"]["basis"], "trial");
 }
 
 #[test]

@@ -4,6 +4,9 @@ use std::fs;
 
 use crate::harness::{Ended, Ranks, Sandbox, finish};
 
+/// In place of `"auto"`, which chooses plain time stepping for such quick steps.
+pub const LEVELS: &str = "solver.coarsening=[16]";
+
 /// Writes and builds a template in `folder`.
 pub fn template(sandbox: &Sandbox, folder: &str, language: &str) {
     finish(&mut sandbox.atmgrit(&["new", folder, "--lang", language])).expect(0);
@@ -59,10 +62,12 @@ fn all_four_build_pass_the_check_and_give_the_same_answer_on_any_ranks() {
         template(&sandbox, &folder, language);
         let checked = finish(&mut sandbox.atmgrit(&["check", &file])).expect(0);
         assert!(checked.stdout.ends_with("passes.\n"), "{}", checked.stdout);
-        let alone = sandbox.solve(&file, Ranks::Threads(1), &[]);
+        let alone = sandbox.solve(&file, Ranks::Threads(1), &[LEVELS]);
         for ranks in Ranks::each(2) {
-            assert!(sandbox.solve(&file, ranks, &[]).bits() == alone.bits());
+            assert!(sandbox.solve(&file, ranks, &[LEVELS]).bits() == alone.bits());
         }
+        let chosen = sandbox.solve(&file, Ranks::Threads(3), &[]);
+        assert!(distance(&chosen.states()[0], &by_sine_modes()) < 1e-8);
         answers.push(alone.states().remove(0));
         assert!(distance(&answers[0], &answers[answers.len() - 1]) < 1e-12);
 

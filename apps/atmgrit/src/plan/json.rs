@@ -37,7 +37,14 @@ pub(super) fn plan(findings: &Findings) -> Value {
             "by": if taken == Taken::Nothing { "probe" } else { "earlier run" },
             "convergence": taken == Taken::TimingsAndConvergence,
         },
-        "probe": { "steps": probe.steps(), "seconds": probe.seconds(), "scheme": probe.scheme() },
+        "probe": {
+            "steps": probe.steps(),
+            "seconds": probe.seconds(),
+            "scheme": probe.scheme(),
+            "limit": probe.limit(),
+            "doubts": probe.doubts(),
+        },
+        "trials": { "whole": plan.trials.whole, "stretches": plan.trials.stretches, "seconds": plan.trials.seconds },
     })
 }
 
@@ -45,6 +52,7 @@ fn candidate(findings: &Findings, estimate: &Estimate) -> Value {
     let Estimate {
         hierarchy, method, ..
     } = estimate;
+    let levels = || 0..hierarchy.levels();
     let sweeps = (0..hierarchy.coarsest()).map(|level| method.cf_sweeps.on(level));
     let coarsening = hierarchy.coarsening().iter().map(|entry| match entry {
         Coarsening::Factor(factor) => json!(factor),
@@ -57,9 +65,15 @@ fn candidate(findings: &Findings, estimate: &Estimate) -> Value {
         "window_block": method.block(hierarchy, findings.options.ranks),
         "cycle": if method.cycle == Cycle::F { "F" } else { "V" },
         "cf_sweeps": sweeps.collect::<Value>(),
+        "substeps": levels().map(|level| method.substeps(level)).collect::<Value>(),
+        "extrapolate": levels().map(|level| method.extrapolate(level)).collect::<Value>(),
+        "secants": method.secants,
         "ranks": estimate.ranks,
         "converges": estimate.converges,
         "iterations": estimate.iterations,
+        "iterations_range": [estimate.range.0, estimate.range.1],
+        "basis": super::text::basis(estimate),
+        "unknown": estimate.unknown,
         "seconds": estimate.seconds,
         "speedup": findings.plan.sequential_seconds / estimate.seconds,
         "bytes_per_rank": estimate.bytes,

@@ -5,12 +5,13 @@ mod text;
 
 use std::path::{Path, PathBuf};
 
-use atmgrit::analysis::{MAX_RANKS, Network, Plan, Probe};
-use atmgrit::{Error, Job, Taken};
+use atmgrit::analysis::{Estimate, MAX_RANKS, Network, Plan, Probe, describe};
+use atmgrit::{Error, Job, Planned, Planning, Taken};
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
 
 use crate::input::Input;
+use crate::parallel::Parallel;
 use crate::{plugins, print};
 
 #[derive(Args)]
@@ -26,13 +27,20 @@ pub struct Options {
     /// The speed of a message between two ranks.
     #[arg(long, value_name = "BYTES/S", default_value = "1e10", value_parser = bandwidth)]
     bandwidth: f64,
-    /// The time to spend on steps of the plugin. [default: 70 steps' worth, from 3 to 20]
+    /// The time to spend on steps of the plugin. More buys trials of the real solver. [default: up to
+    /// 3 for the probe, or 20 with slow steps, and up to 10 for trials]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     probe_seconds: Option<f64>,
+    /// The threads that do the planning. [default: one for each core, if the plugin allows]
+    #[arg(long, value_name = "N", value_parser = crate::run::ranks())]
+    threads: Option<usize>,
+    /// Whether the planning is shared by MPI's ranks or by threads.
+    #[arg(long, value_enum, default_value_t, value_name = "KIND")]
+    pub parallel: Parallel,
     /// Use the timings and the convergence of the run in this output folder.
     #[arg(long, value_name = "DIR")]
     from: Option<PathBuf>,
-    /// Save the fastest candidate as a run file.
+    /// Save the best candidate as a run file, once its coarse march has been made.
     #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "planned.toml")]
     write: Option<PathBuf>,
     /// Let --write replace an existing file.
@@ -65,47 +73,41 @@ struct Findings<'a> {
 impl Findings<'_> {
     /// The seconds of a step on each level of the run as written.
     fn step_seconds(&self) -> Vec<f64> {
-        let (hierarchy, method) = (
-            self.job.settings().hierarchy(),
-            self.job.settings().method(),
-        );
+        let Estimate {
+            hierarchy, method, ..
+        } = &self.plan.as_written;
         let seconds = |level| self.probe.step_seconds(hierarchy, method, level);
         (0..hierarchy.levels()).map(seconds).collect()
     }
 }
 
-pub fn plan(options: &Options) -> Result<(), Error> {
-    if let Some(file) = &options.write {
-        check_writable(file, options.force)?;
-    }
-    let (probed, job) = plugins::with(|registry| {
-        let mut job = options.input.load(registry)?;
-        let note = format!("Probing {} with a few of its steps.", job.name());
-        let probed = job.probe(options.probe_seconds, options.from.as_deref(), || {
-            print::note(note)
-        })?;
-        Ok((probed, job))
-    })?;
-    let (probe, taken) = (probed.probe, probed.taken);
-    let network = Network::new(options.latency, options.bandwidth);
-    let plan = probe.plan(
-        job.settings().hierarchy(),
-        job.settings().method(),
+/// Returns the exit code.
+pub fn plan(options: &Options) -> Result<u8, Error> {
+    let mut planning = Planning::new(
         options.ranks,
-        network,
+        Network::new(options.latency, options.bandwidth),
     );
-    let plan = plan.ok_or_else(|| {
-        Error::bad_input(
-            "the run as written has too many messages in an iteration to play. \
-             Plan for fewer ranks, or with a shorter solver.window.",
-        )
-    })?;
+    (planning.seconds, planning.threads) = (options.probe_seconds, options.threads);
+    (planning.earlier, planning.must_march) = (options.from.clone(), options.write.is_some());
+    options.parallel.in_world(options.threads, |world| {
+        let file = options.write.as_deref().filter(|_| world.is_first());
+        world.agree(file.map_or(Ok(()), |file| check_writable(file, options.force)))?;
+        let (planned, job) = plugins::with(|registry| {
+            let mut job = world.agree(options.input.load(registry))?;
+            Ok((job.plan(&planning, world, &|text| print::note(text))?, job))
+        })?;
+        world.agree(planned.map_or(Ok(()), |planned| tell(options, &job, &planned)))?;
+        Ok(0)
+    })
+}
+
+fn tell(options: &Options, job: &Job, planned: &Planned) -> Result<(), Error> {
     let findings = Findings {
         options,
-        job: &job,
-        probe: &probe,
-        plan: &plan,
-        taken,
+        job,
+        probe: &planned.probed.probe,
+        plan: &planned.plan,
+        taken: planned.probed.taken,
     };
     match options.json {
         true => print::out(format_args!("{:#}\n", json::plan(&findings)))?,
@@ -137,7 +139,7 @@ fn write(file: &Path, findings: &Findings) -> Result<(), Error> {
     let text = format!(
         "# Chosen by `atmgrit plan --ranks {}`: {}.\n\n{}",
         findings.options.ranks,
-        text::name(best),
+        describe(&best.hierarchy, &best.method),
         run.to_toml()
     );
     atmgrit::results::write_whole(file, |out| out.write_all(text.as_bytes()))?;

@@ -1,18 +1,21 @@
 //! A plan for people.
 
-use atmgrit::analysis::{BreakEven, Estimate};
+use atmgrit::analysis::{Basis, BreakEven, Estimate, Trials, describe};
 use atmgrit::timing::format_seconds;
 use atmgrit::{Block, Coarsening, Cycle, Stop, Taken};
 
 use super::Findings;
 use crate::print;
 
-const HEADINGS: [&str; 9] = [
+const HEADINGS: [&str; 12] = [
     "coarsening",
     "window",
     "cf_sweeps",
+    "coarse step",
+    "secants",
     "ranks",
     "iterations",
+    "from",
     "wall time",
     "speed-up",
     "memory/rank",
@@ -29,7 +32,11 @@ pub(super) fn plan(findings: &Findings) -> String {
             .iter()
             .map(|estimate| row(findings, estimate)),
     );
-    if !plan.as_written.converges {
+    if !plan
+        .candidates
+        .iter()
+        .any(|it| it.is_alike(&plan.as_written))
+    {
         rows.push(row(findings, &plan.as_written));
     }
     let (name, points) = (job.name(), job.settings().hierarchy().points(0));
@@ -45,13 +52,36 @@ pub(super) fn plan(findings: &Findings) -> String {
     lines.join("\n") + "\n"
 }
 
-/// A candidate in a few words.
-pub(super) fn name(estimate: &Estimate) -> String {
-    match (estimate.hierarchy.levels(), estimate.method.window) {
-        (1, _) => "plain time stepping".into(),
-        (_, None) => format!("coarsening {} without a window", coarsening(estimate)),
-        (_, Some(window)) => format!("coarsening {} with window {window}", coarsening(estimate)),
+/// What its iterations rest on.
+pub(super) fn basis(estimate: &Estimate) -> &'static str {
+    match estimate.basis {
+        Basis::Trial => "trial",
+        Basis::PartialTrial => "partial trial",
+        Basis::EarlierRun => "earlier run",
+        Basis::Given => "settings",
+        _ => "model",
     }
+}
+
+fn iterations(estimate: &Estimate) -> String {
+    match (estimate.iterations, estimate.range) {
+        _ if estimate.unknown.is_some() => "unknown".into(),
+        (count, (low, high)) if low == high || !estimate.converges => count.to_string(),
+        (count, (low, high)) => format!("{count} ({low} to {high})"),
+    }
+}
+
+/// The substeps of the coarse levels, or the marches that they extrapolate from.
+fn coarse_step(estimate: &Estimate) -> String {
+    let rule = |level| match estimate.method.step_rule(level).counts() {
+        [substeps] => substeps.to_string(),
+        counts => format!("{counts:?}"),
+    };
+    let mut rules = Vec::from_iter((1..estimate.hierarchy.levels()).map(rule));
+    if rules.iter().all(|it| *it == rules[0]) {
+        rules.truncate(1);
+    }
+    rules.join("; ")
 }
 
 fn coarsening(estimate: &Estimate) -> String {
@@ -66,7 +96,7 @@ fn coarsening(estimate: &Estimate) -> String {
     format!("[{}]", entries.collect::<Vec<_>>().join(", "))
 }
 
-fn row(findings: &Findings, estimate: &Estimate) -> [String; 9] {
+fn row(findings: &Findings, estimate: &Estimate) -> [String; 12] {
     let Estimate {
         hierarchy, method, ..
     } = estimate;
@@ -84,30 +114,36 @@ fn row(findings: &Findings, estimate: &Estimate) -> [String; 9] {
         [first, rest @ ..] if rest.iter().all(|other| other == first) => first.to_string(),
         _ => format!("{sweeps:?}"),
     };
+    let is_written =
+        findings.job.settings().kept().is_none() && estimate.is_alike(&findings.plan.as_written);
     let notes = [
-        (estimate.is_alike(&findings.plan.as_written), "as written"),
+        (is_written, "as written"),
         (stepping, "time stepping"),
         (method.cycle == Cycle::F && !stepping, "F-cycle"),
-        (!estimate.converges, "not converged by then"),
+        (
+            !estimate.converges && estimate.unknown.is_none(),
+            "not converged by then",
+        ),
     ];
     let notes: Vec<&str> = notes
         .iter()
         .filter(|note| note.0)
         .map(|note| note.1)
         .collect();
+    let unless_stepping = |text| if stepping { "-".into() } else { text };
+    let if_known = |text| estimate.unknown.as_ref().map_or(text, |_| "?".into());
     let speed_up = findings.plan.sequential_seconds / estimate.seconds;
     [
         coarsening(estimate),
         window,
         sweeps,
+        unless_stepping(coarse_step(estimate)),
+        unless_stepping(method.secants.to_string()),
         estimate.ranks.to_string(),
-        if stepping {
-            "-".into()
-        } else {
-            estimate.iterations.to_string()
-        },
-        duration(estimate.seconds),
-        format!("{speed_up:.2}×"),
+        unless_stepping(iterations(estimate)),
+        unless_stepping(basis(estimate).into()),
+        if_known(duration(estimate.seconds)),
+        if_known(format!("{speed_up:.2}×")),
         print::bytes(estimate.bytes as f64),
         notes.join(", "),
     ]
@@ -122,13 +158,13 @@ fn duration(seconds: f64) -> String {
 }
 
 /// Settings and notes to the left, figures to the right.
-fn aligned(rows: &[[String; 9]]) -> Vec<String> {
+fn aligned(rows: &[[String; 12]]) -> Vec<String> {
     let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
-    let line = |row: &[String; 9]| {
+    let line = |row: &[String; 12]| {
         let cells = row.iter().enumerate().map(|(column, cell)| {
             let width = width(column).unwrap_or(0);
             match column {
-                3..8 => format!("{cell:>width$}"),
+                4..=6 | 8..=10 => format!("{cell:>width$}"),
                 _ => format!("{cell:width$}"),
             }
         });
@@ -140,12 +176,24 @@ fn aligned(rows: &[[String; 9]]) -> Vec<String> {
 fn verdicts(findings: &Findings) -> Vec<String> {
     let Findings { plan, probe, .. } = *findings;
     let written = &plan.as_written;
-    let mut lines = vec![format!("Fastest: {}.", name(&plan.candidates[0]))];
+    let best = &plan.candidates[0];
+    let mut lines = vec![format!(
+        "Fastest: {}.",
+        describe(&best.hierarchy, &best.method)
+    )];
+    let own = written.unknown.iter().filter(|_| !written.is_alike(best));
+    lines.extend(own.map(|why| format!("As written, the iterations are unknown: {why}.")));
+    let mut reasons = Vec::from_iter(plan.candidates.iter().filter_map(|it| it.unknown.as_ref()));
+    reasons.sort();
+    reasons.dedup();
+    let unknown = |why| format!("Unknown: {why}. Raise --probe-seconds for more trials.");
+    lines.extend(reasons.into_iter().map(unknown));
+    lines.extend(
+        probe
+            .limit()
+            .map(|limit| format!("No longer coarse steps are proposed: {limit}.")),
+    );
     if probe.scheme().is_none() {
-        lines.push(
-            "The probe's coarse steps failed, so nothing is known of convergence. Coarsen less."
-                .into(),
-        );
         return lines;
     }
     lines.push(match plan.break_even {
@@ -191,18 +239,23 @@ fn sources(findings: &Findings) -> Vec<String> {
         Some(folder) => format!("the run in {}", folder.display()),
         None => "the probe".into(),
     };
-    let corrected = match taken {
-        Taken::Timings => "; the earlier run's convergence did not apply",
-        Taken::TimingsAndConvergence => ", scaled to the earlier run's convergence",
-        _ => "",
-    };
+    let Trials {
+        whole,
+        stretches,
+        seconds,
+        ..
+    } = findings.plan.trials;
     let mut lines = vec![
         format!(
             "Measured by {by}: a step takes {} on the levels as written.",
             steps.join(", ")
         ),
         format!(
-            "Estimated: iterations, from a linear model fitted to {} steps ({}){corrected}.",
+            "Measured by trials of the real solver: {whole} on the whole grid and {stretches} on a stretch of it ({}).",
+            format_seconds(seconds)
+        ),
+        format!(
+            "Estimated: other iterations, from a linear model of {} steps ({}).",
             probe.steps(),
             format_seconds(probe.seconds())
         ),
@@ -212,17 +265,16 @@ fn sources(findings: &Findings) -> Vec<String> {
             print::bytes(options.bandwidth)
         ),
     ];
+    if taken == Taken::Timings {
+        lines.push("The earlier run's convergence did not apply.".into());
+    }
+    if findings.plan.candidates[0].basis == Basis::Trial {
+        return lines;
+    }
     if let Stop::Observable(_) = job.settings().method().stop {
-        lines.push(
-            "The observable is taken to settle as the state does, so the iterations are rough."
-                .into(),
-        );
+        lines.push("The model takes the observable to settle as the state does.".into());
     }
-    if (1..job.settings().hierarchy().levels())
-        .any(|level| job.settings().values(level) != job.settings().values(0))
-    {
-        lines.push("The levels' problems differ. The model misses what a coarser grid in space does to convergence.".into());
-    }
+    lines.extend_from_slice(probe.doubts());
     lines
 }
 

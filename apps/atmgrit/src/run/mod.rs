@@ -17,7 +17,7 @@ use crate::parallel::Parallel;
 use crate::{plugins, print, version};
 use progress::Progress;
 
-fn ranks() -> RangedU64ValueParser<usize> {
+pub fn ranks() -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(1..=u64::from(u32::MAX))
 }
 
@@ -63,22 +63,10 @@ pub struct Options {
 /// Returns the exit code.
 pub fn run(options: &Options, collector: &Collector) -> Result<u8, Error> {
     let interrupt = atmgrit::catch_signals()?;
-    let world = match options.parallel {
-        Parallel::Auto => World::launched(options.threads)?,
-        Parallel::Mpi => World::start_mpi()?,
-        Parallel::Threads => World::threads(),
-    };
-    world.supervise(options.wait_limit, print::failure)?;
-    // All ranks have the same failure. The first tells it before any can exit, which would make
-    // the launcher end the rest.
-    let code = solve(options, &world, collector, interrupt).unwrap_or_else(|failure| {
-        if world.is_first() {
-            print::failure(&failure);
-        }
-        failure.exit_code()
-    });
-    world.close()?;
-    Ok(code)
+    options.parallel.in_world(options.threads, |world| {
+        world.supervise(options.wait_limit, print::failure)?;
+        solve(options, world, collector, interrupt)
+    })
 }
 
 fn solve(

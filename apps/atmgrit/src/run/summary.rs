@@ -63,7 +63,7 @@ fn comparison(summary: &Summary, outcome: &Outcome) -> Option<String> {
     let plain = summary
         .sequential_seconds
         .filter(|_| summary.levels.len() > 1)?;
-    let total = summary.seconds.total + summary.seconds.estimate;
+    let total = summary.seconds.planning + summary.seconds.total + summary.seconds.estimate;
     let mut text = format!(
         "Plain time stepping would take about {} (estimated from this run's fine steps)",
         format_seconds(plain)
@@ -91,6 +91,12 @@ pub(super) fn print(json: bool, solution: &Solution, folder: &Path) -> Result<()
     };
     let (summary, table, outcome) = (&record.summary, &record.table, solution.outcome());
     let mut lines = vec![verdict(summary, outcome)];
+    if summary.seconds.planning > 0.0 {
+        lines.push(format!(
+            "Choosing took {} before that.",
+            format_seconds(summary.seconds.planning)
+        ));
+    }
     lines.extend(comparison(summary, outcome));
     lines.push(match record.is_published {
         true => format!("Results are in {}", folder.display()),

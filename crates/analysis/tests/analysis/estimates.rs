@@ -101,12 +101,12 @@ fn one_probe_estimates_other_hierarchies_within_two_iterations() {
 }
 
 #[test]
-fn the_kind_of_method_is_recognised() {
+fn the_order_of_a_method_is_recognised() {
     let dahlquist = |name: &str| create::<Dahlquist>(&[("method", Value::Text(name.into()))]);
     let problems: [(Make, _); 4] = [
-        (&heat, "backward Euler"),
-        (&|| dahlquist("forward-euler"), "forward Euler"),
-        (&|| dahlquist("trapezoidal"), "the trapezoidal rule"),
+        (&heat, "a method of first order"),
+        (&|| dahlquist("forward-euler"), "a method of first order"),
+        (&|| dahlquist("trapezoidal"), "a method of second order"),
         (&|| create::<Brusselator>(&[]), "a method of fourth order"),
     ];
     for (make, name) in problems {
@@ -119,7 +119,7 @@ fn the_kind_of_method_is_recognised() {
 fn a_splitting_of_first_order_is_not_taken_for_a_better_method() {
     let make = || create::<AllenCahn>(&[("points", Value::Integer(65))]);
     let probe = probe(&make, &hierarchy(0.024, 1024, &[16]), &Method::default());
-    assert_eq!(probe.scheme(), Some("backward Euler"));
+    assert_eq!(probe.scheme(), Some("a method of first order"));
 }
 
 #[test]
@@ -128,7 +128,8 @@ fn a_probe_without_time_makes_a_few_steps_and_still_estimates() {
     let hierarchy = hierarchy(4.0, 1_000_000, &[1000, 10]);
     let mut integrators = [0, 1, 2].map(|_| rotation(&steps, 9.0));
     let probe = Probe::new(&mut integrators, &hierarchy, &method, Some(0.0)).unwrap();
-    assert_eq!((steps.get(), probe.steps()), (12, 12));
+    assert_eq!(steps.get(), probe.steps());
+    assert!(probe.steps() <= 32, "{}", probe.steps());
     assert!(
         probe
             .estimate(&hierarchy, &method, 8, network())
@@ -144,7 +145,9 @@ fn steps_that_fail_are_not_proposed() {
     let plan = probe.plan(&written, &method, 16, network()).unwrap();
     assert!(plan.candidates.len() > 2);
     for candidate in plan.candidates {
-        assert!(candidate.hierarchy.dt(candidate.hierarchy.coarsest(), 1) < 0.06);
+        let level = candidate.hierarchy.coarsest();
+        let parts = candidate.method.step_rule(level).counts()[0];
+        assert!(candidate.hierarchy.dt(level, 1) / parts as f64 <= 0.05);
     }
     let mut hopeless = [0, 1].map(|_| rotation(&Rc::default(), 0.0));
     let error = Probe::new(&mut hopeless, &written, &method, None).unwrap_err();
@@ -157,6 +160,8 @@ fn an_earlier_run_sets_the_costs_and_the_iterations() {
     let mut probe = probe(&heat, &hierarchy, &method);
     // It was cut off, falling by half in each iteration: 2^-24 is the first below 1e-7.
     let measures = [0.5, 0.25, 0.125];
+    let other = crate::hierarchy(4.0, 1024, &[32]);
+    let before = probe.estimate(&other, &method, 8, network()).unwrap();
     assert!(probe.calibrate(&Earlier::new(&hierarchy, &method, &[2.0, 5.0], &measures)));
     assert!((probe.sequential_seconds(&hierarchy, &method) - 2048.0).abs() < 1e-6);
     assert!((probe.step_seconds(&hierarchy, &method, 1) - 5.0).abs() < 1e-9);
@@ -167,4 +172,8 @@ fn an_earlier_run_sets_the_costs_and_the_iterations() {
             .iterations,
         24
     );
+    // Another hierarchy keeps its count, and is less sure of it.
+    let after = probe.estimate(&other, &method, 8, network()).unwrap();
+    assert_eq!(after.iterations, before.iterations);
+    assert!(after.range.1 > before.range.1, "{:?}", after.range);
 }

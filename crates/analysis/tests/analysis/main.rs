@@ -1,6 +1,7 @@
 //! The crate's tests, in one binary.
 
 mod estimates;
+mod kinds;
 mod plans;
 mod theory;
 

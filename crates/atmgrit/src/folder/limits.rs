@@ -104,7 +104,7 @@ fn number_after(file: impl AsRef<Path>, label: &str) -> Option<f64> {
 }
 
 /// The least of the machine's memory and the limits of this job's control groups, on Linux.
-fn machine_memory() -> Option<f64> {
+pub(super) fn machine_memory() -> Option<f64> {
     let machine = number_after("/proc/meminfo", "MemTotal:")? * 1024.0;
     let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
     let limits = groups.lines().flat_map(|line| {

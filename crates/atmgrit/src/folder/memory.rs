@@ -23,6 +23,8 @@ pub(crate) struct Recording<'a> {
     pub(super) collect: Collect<'a>,
     pub(super) run: Run,
     pub(super) shape: Vec<usize>,
+    /// The seconds of choosing.
+    pub(super) planning: f64,
 }
 
 /// Starts the timings of all ranks together.
@@ -63,6 +65,7 @@ impl Destination for Recording<'_> {
             let table = timings.table();
             let mut summary = summary::summarise(self.place, &self.run, &outcome, &table);
             (summary.problem, summary.shape) = (self.solver.name.clone(), self.shape);
+            summary.seconds.planning = self.planning;
             summary.versions = versions();
             Record {
                 summary,

@@ -1,6 +1,7 @@
 //! A run's files: its record as a run file, and its output folder with the checkpoints.
 
 mod alike;
+mod choice;
 mod earlier;
 mod limits;
 mod memory;
@@ -18,6 +19,7 @@ use atmgrit_grid::{Hierarchy, Partition};
 use atmgrit_problem::{Components, Integrator};
 use atmgrit_results::Folder;
 
+use crate::auto::Known;
 use crate::collect::Collect;
 use crate::error::{Error, agree};
 use crate::output::{Output, Record};
@@ -26,6 +28,8 @@ use crate::solution::Solution;
 use crate::solver::Solver;
 use crate::start::{First, Start};
 use crate::world::{Place, World};
+#[cfg(feature = "plugins")]
+pub(crate) use alike::differing;
 pub(crate) use earlier::Earlier;
 pub(crate) use source::Source;
 #[cfg(feature = "plugins")]
@@ -62,6 +66,22 @@ impl<'a> Files<'a> {
         })
     }
 
+    /// What the files tell a run that is about to choose its hierarchy.
+    pub fn known(&self, worker: &Worker<impl Integrator>) -> Result<Known, Error> {
+        let (place, fine) = (worker.place, &worker.integrators[0]);
+        let mut source = self.source.clone();
+        source.resolve_observable(fine)?;
+        let mut known = Known {
+            first: Earlier::new(place, &source.run, fine, &|_| ()).first()?,
+            memory: limits::machine_memory(),
+            earlier: None,
+        };
+        if let Some((_, folder)) = self.claimed.as_ref().filter(|it| it.0.resume) {
+            known.earlier = choice::earlier(worker, &source, folder)?;
+        }
+        Ok(known)
+    }
+
     /// Settles what the settings leave to the integrators or the checkpoint, and reads what the run
     /// starts from. Gives this rank's way into the output folder, if there is one.
     pub fn prepare<'w>(
@@ -70,10 +90,14 @@ impl<'a> Files<'a> {
         start: &mut Start,
     ) -> Result<Option<Saving<'w>>, Error> {
         let (place, solver, mut source) = (worker.place, worker.solver, self.source.clone());
+        if worker.chosen.is_some() {
+            source.run =
+                (source.run).with_solver(worker.hierarchy.clone(), worker.method.clone())?;
+        }
         source.resolve_observable(&worker.integrators[0])?;
         worker.method = source.run.method().clone();
-        let note = |text: &str| solver.note(place, text);
-        let earlier = Earlier::new(place, &self.source.run, &worker.integrators[0], &note);
+        let (note, run) = (|text: &str| solver.note(place, text), source.run.clone());
+        let earlier = Earlier::new(place, &run, &worker.integrators[0], &note);
         start.first = earlier.first()?.or(start.first.take());
         let saving = self.saving(worker, source, start.first.as_ref())?;
         // A checkpoint takes the place of the guess, which may be gone by now.
@@ -102,6 +126,7 @@ impl<'a> Files<'a> {
             collect: Collect::new(place, solver),
             run: (self.source.run).with_solver(worker.hierarchy.clone(), worker.method.clone())?,
             shape: worker.integrators[0].shape(),
+            planning: worker.chosen.map_or(0.0, |it| it.seconds),
         }))
     }
 
@@ -129,8 +154,14 @@ impl<'a> Files<'a> {
             place.world,
             states::try_export(place, &source.run, fine, first),
         )?;
-        let (checkpoints, stored) = resume::open(place, output, &mut source, fine, first, folder)?;
-        if output.resume {
+        let resumes = output.resume && worker.chosen.is_none_or(|it| it.setbacks.is_empty());
+        let opening = resume::Opening {
+            resumes,
+            protects: !output.force,
+            has_chosen: worker.chosen.is_some(),
+        };
+        let (checkpoints, stored) = resume::open(place, opening, &mut source, fine, first, folder)?;
+        if resumes {
             let note = match stored {
                 Some(_) => "Resuming from the checkpoint.",
                 None => "No checkpoint to resume: starting afresh.",
@@ -150,6 +181,8 @@ impl<'a> Files<'a> {
             stored,
             store: None,
             is_whole: false,
+            resumes,
+            planning: worker.chosen.map_or(0.0, |it| it.seconds),
             began: self.began,
             started: self.began,
         }))
@@ -171,6 +204,9 @@ pub(crate) struct Saving<'a> {
     stored: Option<Checkpoint>,
     store: Option<Writer>,
     is_whole: bool,
+    resumes: bool,
+    /// The seconds of choosing.
+    planning: f64,
     /// When the run began, and when its solve did.
     began: Instant,
     started: Instant,
@@ -188,7 +224,7 @@ impl Destination for Saving<'_> {
         let (place, run) = (self.place, &self.source.run);
         if let Some(mut checkpoints) = self.checkpoints.take() {
             // Only now that the input is known to be good, and before a later resume could take them.
-            if !self.output.resume {
+            if !self.resumes {
                 checkpoints.discard();
             }
             let active = Partition::new(run.hierarchy(), place.time.size()).active();
@@ -245,8 +281,9 @@ impl Destination for Saving<'_> {
             let mut summary = summary::summarise(place, &self.source.run, &outcome, &table);
             (summary.problem, summary.shape) = (self.solver.name.clone(), self.shape);
             summary.versions = output.versions.clone();
-            summary.seconds.start = (self.started - self.began).as_secs_f64();
-            let seconds = self.started.elapsed().as_secs_f64();
+            summary.seconds.planning = self.planning;
+            summary.seconds.start = (self.started - self.began).as_secs_f64() - self.planning;
+            let seconds = self.started.elapsed().as_secs_f64() - outcome.estimate_seconds;
             summary.seconds.output = (seconds - outcome.total_seconds).max(0.0);
             // A run that was cut off before it had any state must not replace results that have one.
             let is_published = self.is_whole || !folder.has_results();
@@ -264,6 +301,7 @@ impl Destination for Saving<'_> {
         Ok(Solution {
             record: agree(place.world, record.transpose())?,
             collected: Default::default(),
+            planning_seconds: 0.0,
             outcome,
         })
     }

@@ -6,17 +6,28 @@ use atmgrit_problem::Integrator;
 use atmgrit_results::Folder;
 use atmgrit_runfile::RunFile;
 
+use super::alike::{differing, value};
 use super::earlier::INITIAL;
 use super::source::Source;
 use crate::error::{Error, agree};
-use crate::output::Output;
 use crate::start::First;
 use crate::world::Place;
+
+/// The setting that holds the order of a chosen extrapolation, by level. No run file has it.
+pub(super) const ORDERS: &str = "the chosen orders";
+
+#[derive(Clone, Copy)]
+pub(super) struct Opening {
+    pub resumes: bool,
+    /// Whether to refuse a resume that would replace another run's results.
+    pub protects: bool,
+    pub has_chosen: bool,
+}
 
 /// Finds the checkpoint to resume, if asked to, and settles an `"auto"` `window_block`.
 pub(super) fn open(
     place: Place,
-    output: &Output,
+    opening: Opening,
     source: &mut Source,
     fine: &dyn Integrator,
     first: Option<&First>,
@@ -28,19 +39,23 @@ pub(super) fn open(
         fine.shape().iter().product(),
         fine.layout().runs(),
     );
-    let (resume, path) = (output.resume, folder.checkpoints());
+    let (resume, path) = (opening.resumes, folder.checkpoints());
     let earlier = if resume {
         stored_settings(world, &path)?
     } else {
         Vec::new()
     };
-    if resume && earlier.is_empty() && !output.force {
+    if resume && earlier.is_empty() && opening.protects {
         let checked = (world.rank() == 0).then(|| protect_other_results(source, ranks, folder));
         agree(world, checked.unwrap_or(Ok(())))?;
     }
     let run = &mut source.run;
     run.resolve_block(ranks, &earlier);
     let mut settings = run.settings();
+    let orders = Vec::from_iter(run.method().order.iter().map(|it| it.unwrap_or(0)));
+    let chosen = (opening.has_chosen && earlier.is_empty()).then(|| format!("{orders:?}"));
+    let orders = chosen.or(value(&earlier, ORDERS).map(Into::into));
+    settings.extend(orders.map(|orders| (ORDERS.into(), orders)));
     if let Some(first) = first {
         settings.retain(|(name, _)| name != INITIAL);
         settings.push((INITIAL.into(), content(place, fine, first)?));
@@ -91,7 +106,6 @@ fn protect_other_results(source: &Source, ranks: usize, folder: &Folder) -> Resu
     let (earlier, mut run) = (earlier.settings(), source.run.clone());
     run.resolve_block(ranks, &earlier);
     let now = run.settings();
-    let differs = |setting: &&_| !(earlier.contains(*setting) && now.contains(*setting));
-    let changed = now.iter().chain(&earlier).find(differs);
-    changed.map_or(Ok(()), |(name, _)| Err(refuse(&format!("{name} differs"))))
+    let changed = differing(&now, &earlier).next();
+    changed.map_or(Ok(()), |name| Err(refuse(&format!("{name} differs"))))
 }

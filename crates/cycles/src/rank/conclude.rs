@@ -40,10 +40,10 @@ impl Rank<'_> {
             .copied()
             .map(Iteration::from_words)
             .collect();
-        let End::Stopped(stopped) = End::from_word(words[0]) else {
-            return Err(Error::Diverged {
-                iteration: history.len(),
-            });
+        let stopped = match (End::from_word(words[0]), history.len()) {
+            (End::Stopped(stopped), _) => stopped,
+            (End::Stalled, iteration) => return Err(Error::Stalled { iteration }),
+            (_, iteration) => return Err(Error::Diverged { iteration }),
         };
 
         let done = self.levels.work();

@@ -14,7 +14,7 @@ use super::news::News;
 use super::tree::Tree;
 use crate::error::Halt;
 use crate::schedule::Schedule;
-use crate::stop::End;
+use crate::stop::{End, Judge};
 use crate::watch::Watch;
 use crate::{Error, Stopped, spans};
 
@@ -44,7 +44,12 @@ impl<'r, 'h> Control<'r, 'h> {
     ) -> Self {
         Self {
             in_space: space.size() > 1,
-            tree: Tree::new(time, schedule, &ledger.history).into(),
+            tree: Tree::new(
+                time,
+                schedule,
+                Judge::new(schedule, &ledger.history, ledger.hooks.gives_up),
+            )
+            .into(),
             ledger: ledger.into(),
             over: false.into(),
             skip: 0.into(),

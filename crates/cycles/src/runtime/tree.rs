@@ -9,9 +9,9 @@ use std::collections::BTreeMap;
 use atmgrit_comm::{Channel, Communicator, Error};
 
 use super::news::News;
+use crate::Method;
 use crate::schedule::{Schedule, reduction};
 use crate::stop::{End, Judge, Tally};
-use crate::{Iteration, Method};
 
 pub(super) struct Tree<'a> {
     comm: &'a dyn Communicator,
@@ -29,13 +29,13 @@ pub(super) struct Tree<'a> {
 
 impl<'a> Tree<'a> {
     /// The place of this rank among those of `comm` that own points.
-    pub fn new(comm: &'a dyn Communicator, schedule: Schedule<'a>, history: &[Iteration]) -> Self {
+    pub fn new(comm: &'a dyn Communicator, schedule: Schedule<'a>, judge: Judge<'a>) -> Self {
         let (active, method) = (schedule.partition.active(), schedule.method);
         Self {
             root: active - 1,
             parent: reduction::parent(comm.rank(), active),
             children: reduction::children(comm.rank(), active),
-            judge: Judge::new(schedule, history),
+            judge,
             pending: BTreeMap::new(),
             news: Vec::new(),
             ended: false,

@@ -9,6 +9,8 @@ pub(crate) enum End {
     Diverged,
     /// The residual grows or stalls, and extrapolation or secants may be the cause.
     Astray,
+    /// The caller has given up.
+    Stalled,
     /// The rank that failed knows why.
     Failed,
     /// Not yet: the ranks go back to the last iterate, measure this much of it, and report again.
@@ -16,10 +18,11 @@ pub(crate) enum End {
 }
 
 impl End {
-    const ALL: [Self; 11] = [
+    const ALL: [Self; 12] = [
         Self::Failed,
         Self::Diverged,
         Self::Astray,
+        Self::Stalled,
         Self::Stopped(Stopped::Tolerance),
         Self::Stopped(Stopped::Iterations),
         Self::Stopped(Stopped::MaxIterations),

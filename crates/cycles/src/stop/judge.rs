@@ -8,7 +8,7 @@ use super::astray::is_astray;
 use super::reading::{Reading, Rounding};
 use super::{Depth, End, Tally};
 use crate::schedule::Schedule;
-use crate::{Iteration, Stop, Stopped};
+use crate::{GivesUp, Iteration, Stop, Stopped};
 
 /// A resumed iterate's residual may differ by this fraction from the stored one, as it does with
 /// another number of ranks in space, and still count as the same.
@@ -21,14 +21,20 @@ const BLOWN_UP: f64 = 1e6;
 pub(crate) struct Judge<'a> {
     schedule: Schedule<'a>,
     history: Vec<Iteration>,
+    gives_up: Option<&'a GivesUp<'a>>,
 }
 
 impl<'a> Judge<'a> {
     /// The last iteration of `history` may be judged again.
-    pub fn new(schedule: Schedule<'a>, history: &[Iteration]) -> Self {
+    pub fn new(
+        schedule: Schedule<'a>,
+        history: &[Iteration],
+        gives_up: Option<&'a GivesUp<'a>>,
+    ) -> Self {
         Self {
             schedule,
             history: history.into(),
+            gives_up,
         }
     }
 
@@ -47,6 +53,11 @@ impl<'a> Judge<'a> {
         iteration.fell_back = self.schedule.method.is_fallback;
         self.history.push(iteration);
         let end = match end {
+            None | Some(End::Stopped(Stopped::MaxIterations))
+                if self.gives_up.is_some_and(|asked| asked(&self.history)) =>
+            {
+                Some(End::Stalled)
+            }
             None | Some(End::Stopped(Stopped::MaxIterations | Stopped::Iterations))
                 if is_astray(self.schedule, &self.history) =>
             {

@@ -22,6 +22,24 @@ fn assert_read_back(first: &Run) {
     assert_eq!(again.to_toml(), text);
 }
 
+#[test]
+fn auto_is_written_with_the_keys_that_it_keeps_and_no_others() {
+    let text = "problem.plugin = 'x'\ntime = { stop = 1, steps = 99 }\n\
+                solver = { coarsening = 'Auto', window = 'none', cf_sweeps = [0, 1] }\nlevel.1.substeps = 1";
+    let first = run(text, &[]).unwrap();
+    assert_eq!(
+        first.kept().unwrap(),
+        ["solver.window", "solver.cf_sweeps", "level.1.substeps"]
+    );
+    assert_eq!(first.hierarchy().levels(), 3);
+    assert_read_back(&first);
+    assert_eq!(run(&first.to_toml(), &[]).unwrap().kept(), first.kept());
+    assert_eq!(run(text, &["solver.coarsening=3,3"]).unwrap().kept(), None);
+    for auto in ["solver.coarsening=auto", "solver.coarsening=\"auto\""] {
+        assert!(run(CLEAN, &[auto]).unwrap().kept().is_some());
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(200))]
 

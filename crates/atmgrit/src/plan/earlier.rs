@@ -1,25 +1,14 @@
-//! What a plan rests on: a probe of the plugin, and what an earlier run measured.
+//! What a plan takes from an earlier run.
 
 use std::path::Path;
 
 use atmgrit_analysis::{Earlier, Probe};
-use atmgrit_comm::Alone;
-use atmgrit_cycles::Group;
 use atmgrit_results::{Results, Summary};
 use atmgrit_runfile::{Run, RunFile};
 
 use crate::error::Error;
+use crate::folder::differing;
 use crate::job::Job;
-use crate::lend::lend;
-
-/// What was measured of a plugin, to plan with.
-#[non_exhaustive]
-pub struct Probed {
-    /// The model of its steps, which makes the plans.
-    pub probe: Probe,
-    /// What it took from an earlier run.
-    pub taken: Taken,
-}
 
 /// What a plan took from an earlier run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,45 +22,7 @@ pub enum Taken {
     TimingsAndConvergence,
 }
 
-impl Job {
-    /// Spends about `seconds` on steps of the plugin, and corrects the findings by the run in the
-    /// output folder `earlier`. `on_start` is called once the input is known to be good.
-    pub fn probe(
-        &mut self,
-        seconds: Option<f64>,
-        earlier: Option<&Path>,
-        on_start: impl FnOnce(),
-    ) -> Result<Probed, Error> {
-        let earlier = earlier
-            .map(|folder| EarlierRun::read(folder, self))
-            .transpose()?;
-        let mut instances = self.instances()?;
-        let first = self.settle(&instances[0])?;
-        let (time, space) = (&Alone::new(), &Alone::new());
-        let (hierarchy, method) = (self.run.hierarchy(), self.run.method());
-        // No plan for levels that a run would refuse.
-        let rank = lend(
-            Group { time, space },
-            hierarchy,
-            method,
-            &mut instances,
-            first,
-        )?;
-        on_start();
-        let failed = |error| {
-            Error::failed(format!(
-                "{} failed while it was probed: {error}",
-                self.name()
-            ))
-        };
-        let mut probe =
-            Probe::new(&mut rank.into_integrators(), hierarchy, method, seconds).map_err(failed)?;
-        let taken = earlier.map_or(Taken::Nothing, |run| run.calibrate(&mut probe));
-        Ok(Probed { probe, taken })
-    }
-}
-
-struct EarlierRun {
+pub(super) struct EarlierRun {
     run: Run,
     step_seconds: Vec<f64>,
     /// Empty, unless its time grid and initial guess are those that are planned.
@@ -79,7 +30,7 @@ struct EarlierRun {
 }
 
 impl EarlierRun {
-    fn read(folder: &Path, job: &Job) -> Result<Self, Error> {
+    pub fn read(folder: &Path, job: &Job) -> Result<Self, Error> {
         let refuse =
             |cause: String| Error::bad_input(format!("--from {}: {cause}", folder.display()));
         let results = Results::open(folder)?;
@@ -90,14 +41,8 @@ impl EarlierRun {
         }
         let run = RunFile::read(&folder.join("run.toml"))?.resolve(&job.problem.keys())?;
         let (theirs, ours) = (run.settings(), job.run.settings());
-        let difference = |prefix: &str| {
-            let mut all = ours
-                .iter()
-                .chain(&theirs)
-                .filter(|(name, _)| name.starts_with(prefix));
-            all.find(|setting| !(ours.contains(setting) && theirs.contains(setting)))
-        };
-        if let Some((name, _)) = difference("problem.") {
+        let difference = |prefix| differing(&ours, &theirs).find(|name| name.starts_with(prefix));
+        if let Some(name) = difference("problem.") {
             return Err(refuse(format!(
                 "that run has another {name}, so its timings do not apply"
             )));
@@ -109,7 +54,9 @@ impl EarlierRun {
             ));
         }
         let comparable = difference("time.").is_none()
-            && difference("solver.initial_guess").is_none()
+            && run.method().initial_guess == job.run.method().initial_guess
+            && (1..run.hierarchy().levels())
+                .all(|level| run.values(level) == job.run.values(level))
             && run.guess_from().is_none();
         Ok(Self {
             measures: if comparable {
@@ -122,7 +69,7 @@ impl EarlierRun {
         })
     }
 
-    fn calibrate(&self, probe: &mut Probe) -> Taken {
+    pub fn calibrate(&self, probe: &mut Probe) -> Taken {
         let (hierarchy, method) = (self.run.hierarchy(), self.run.method());
         match probe.calibrate(&Earlier::new(
             hierarchy,

@@ -1,0 +1,245 @@
+//! The iterations of one hierarchy and method, from the best source that there is.
+
+use std::sync::PoisonError;
+
+use atmgrit_cycles::{Guess, Method, Stop};
+
+use crate::convergence::{Convergence, exact_after, extrapolate};
+use crate::evidence::Witness;
+use crate::iterations;
+use crate::lengths::longest_step;
+use crate::probe::Probe;
+use crate::recipe::Solver;
+
+/// The ends of a range have the errors of the coarse steps so many times smaller and larger.
+const SPREAD: f64 = 1.5;
+/// A stretch on which they were off by more than this factor contradicts the model.
+const FAR: f64 = 4.0;
+/// How much the upper end of the range counts in a choice.
+const FEAR: f64 = 0.25;
+/// From this remoteness on, each unit of it adds this share to the iterations that are feared.
+const REMOTE: (f64, f64) = (0.5, 0.6);
+
+/// What a number of iterations rests on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Basis {
+    /// The model alone.
+    Model,
+    /// A trial on a stretch of the grid, or one that was cut off.
+    PartialTrial,
+    /// A trial of the whole solve.
+    Trial,
+    /// An earlier run with the same hierarchy and method.
+    EarlierRun,
+    /// The settings: plain time stepping, or `stop = "iterations"`.
+    Given,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Count {
+    /// `None` if it goes nowhere.
+    pub likely: Option<usize>,
+    pub range: (usize, usize),
+    /// What a choice reckons with; not a whole number.
+    pub expected: f64,
+    pub early_estimates: usize,
+    pub basis: Basis,
+    pub unknown: Option<String>,
+    /// Whether it may be recommended.
+    pub is_sound: bool,
+}
+
+impl Count {
+    fn of(likely: Option<usize>, basis: Basis) -> Self {
+        Self {
+            range: likely.map_or((1, usize::MAX), |count| (count, count)),
+            expected: likely.map_or(f64::INFINITY, |count| count as f64),
+            early_estimates: 0,
+            unknown: None,
+            is_sound: true,
+            likely,
+            basis,
+        }
+    }
+}
+
+/// The count that a solve on the whole grid gives for `method`, whose tolerance may be another.
+fn witnessed(witness: &Witness, method: &Method) -> Option<Count> {
+    let (seen, is_earlier) = witness.whole.as_ref()?;
+    let measure = |method: &Method| match &method.stop {
+        Stop::Iterations => (Stop::Residual, method.norm),
+        stop => (stop.clone(), method.norm),
+    };
+    let test = |method: &Method| (method.stop.clone(), method.tolerance, method.max_error);
+    let likely = match &witness.method {
+        then if measure(then) != measure(method) => return None,
+        then if test(then) == test(method) => seen.iterations,
+        _ => Some(extrapolate(&seen.measures, method.tolerance)?),
+    };
+    let done = seen.measures.len();
+    let basis = match likely {
+        _ if *is_earlier => Basis::EarlierRun,
+        Some(count) if count > done => Basis::PartialTrial,
+        _ => Basis::Trial,
+    };
+    let mut count = Count::of(likely, basis);
+    if let Some(more) = likely
+        .and_then(|it| it.checked_sub(done))
+        .filter(|&it| it > 0)
+    {
+        count.range = (done + more.div_ceil(2), done + 2 * more);
+        count.expected += FEAR * more as f64;
+    }
+    count.early_estimates = seen.early_estimates;
+    Some(count)
+}
+
+impl Probe {
+    /// What the model makes of up to `most` iterations. With `fears` it is the worse of the two.
+    pub(crate) fn modelled(
+        &self,
+        solver: Solver,
+        (fears, caution): (bool, f64),
+        most: usize,
+    ) -> Convergence {
+        let Some(models) = &self.models else {
+            return Convergence::default();
+        };
+        let mut method = solver.1.clone();
+        method.max_iterations = 0;
+        let key = format!(
+            "{:?}",
+            (
+                solver.0.points(0),
+                solver.0.coarsening(),
+                method,
+                fears,
+                caution
+            )
+        );
+        let runs = || self.runs.lock().unwrap_or_else(PoisonError::into_inner);
+        let serves = |(then, run): &&(usize, Convergence)| {
+            *then >= most || run.iterations == Some(run.measures.len())
+        };
+        if let Some((_, run)) = runs()
+            .get(&key)
+            .filter(serves)
+            .filter(|it| it.1.measures.len() <= most)
+        {
+            return run.clone();
+        }
+        let run = iterations::solve((&models[usize::from(fears)], caution), solver, 0, most);
+        runs().insert(key, (most, run.clone()));
+        run
+    }
+
+    /// A count above `most` is only rough. Without `is_final`, so is the lower end of the range.
+    pub(crate) fn count(&self, solver: Solver, most: usize, is_final: bool) -> Count {
+        let (hierarchy, method) = solver;
+        if hierarchy.levels() == 1 {
+            return Count::of(Some(0), Basis::Given);
+        }
+        let witness = self.evidence.of(solver);
+        let fault = witness.and_then(|it| it.fault.clone());
+        let mut count = match witness.and_then(|it| witnessed(it, method)) {
+            _ if method.stop == Stop::Iterations => {
+                Count::of(Some(method.max_iterations), Basis::Given)
+            }
+            Some(count) => count,
+            None => self.count_by_model(solver, witness.and_then(|it| it.caution), most, is_final),
+        };
+        if fault.is_some() {
+            (count.unknown, count.is_sound) = (fault, false);
+        }
+        count
+    }
+
+    fn count_by_model(
+        &self,
+        solver: Solver,
+        tried: Option<f64>,
+        most: usize,
+        is_final: bool,
+    ) -> Count {
+        let (caution, tolerance) = (tried.unwrap_or(1.0), solver.1.tolerance);
+        let likely = self.modelled(solver, (false, caution), most);
+        let mut count = Count::of(
+            likely.iterations,
+            tried.map_or(Basis::Model, |_| Basis::PartialTrial),
+        );
+        (count.early_estimates, count.is_sound) = (likely.early_estimates, !likely.fell_back);
+        count.unknown = match tried {
+            _ if self.is_too_long(longest_step(solver.0, solver.1)) => self.limit(),
+            _ if self.models.is_none() => {
+                Some("the probe could not measure its coarse steps".into())
+            }
+            Some(caution) if caution.ln().abs() > FAR.ln() => Some(format!(
+                "on a stretch of the grid, its coarse steps erred by {caution:.1e} times what the model gave"
+            )),
+            Some(_) => None,
+            None => self.evidence.contradiction(),
+        };
+        let (Some(usual), Some(fraction)) = (
+            count.likely.filter(|&it| it <= most),
+            likely.fraction(tolerance),
+        ) else {
+            return count;
+        };
+
+        let end = exact_after(solver).max(usual);
+        let feared = self.modelled(solver, (true, SPREAD * caution.max(1.0)), 2 * usual + 2);
+        let worst = feared
+            .iterations
+            .filter(|_| !feared.fell_back)
+            .unwrap_or(end);
+        let worst_fraction = feared
+            .fraction(tolerance)
+            .filter(|_| !feared.fell_back)
+            .unwrap_or(end as f64);
+        let hoped =
+            is_final.then(|| self.modelled(solver, (false, caution.min(1.0) / SPREAD), usual));
+        let best = hoped
+            .and_then(|it| it.iterations)
+            .unwrap_or(usual - 1 - usual / 8);
+
+        // Another hierarchy's luck only widens the range, and its bad luck counts in a choice.
+        let [low, mean, high] = self.evidence.surprise();
+        let scaled = |count: usize, by: f64| ((count as f64 * by).round() as usize).clamp(1, end);
+        // Far from the solution, a linear model is too hopeful, and steps fail.
+        let is_marched = matches!(solver.1.initial_guess, Guess::Nested | Guess::NestedGlobal);
+        let remote =
+            1.0 + REMOTE.1 * (likely.remoteness - REMOTE.0).max(0.0) * f64::from(is_marched);
+        count.range = (
+            scaled(best.min(usual), low),
+            scaled(worst.max(usual), high * remote),
+        );
+        let expected =
+            fraction + FEAR * (worst_fraction - fraction).clamp(0.0, 2.0 * fraction) + 0.5;
+        count.expected = (expected * remote * mean.max(1.0)).max(1.0);
+        if self.models.as_ref().is_some_and(|it| !it[0].frame.is_whole) {
+            (count.range.1, count.expected) = (end.min(count.range.1 + 2), count.expected.max(2.5));
+        }
+        count
+    }
+
+    /// Takes note of a solve on the whole grid.
+    pub(crate) fn witness(&mut self, solver: Solver, seen: Convergence, is_earlier: bool) {
+        let (done, most) = (seen.measures.len(), solver.1.max_iterations);
+        // One that was cut off early shows only that it needs more.
+        let is_sure = seen.iterations.is_some_and(|it| it <= done || done >= 3);
+        let real = seen.iterations.filter(|_| is_sure).unwrap_or(done + 1);
+        let is_comparable = solver.1.stop != Stop::Iterations
+            && !seen.fell_back
+            && !self.is_too_long(longest_step(solver.0, solver.1));
+        let model = is_comparable.then(|| self.modelled(solver, (false, 1.0), most));
+        let model = model
+            .and_then(|it| it.iterations)
+            .filter(|&it| is_sure || it < real);
+        self.evidence
+            .checks
+            .extend(model.map(|model| (real, model)));
+        let entry = self.evidence.entry(solver);
+        (entry.method, entry.whole) = (solver.1.clone(), Some((seen, is_earlier)));
+    }
+}

@@ -1,0 +1,167 @@
+//! `coarsening = "auto"`: a run that chooses its hierarchy, and falls back if that goes wrong.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use atmgrit_analysis::{Budget, Network, Probing, Request, choose, describe, iterations_left};
+use atmgrit_comm::all_reduce;
+use atmgrit_cycles::{Group, Iteration, Method, Stop};
+use atmgrit_grid::{Hierarchy, Partition};
+use atmgrit_problem::Integrator;
+
+use crate::error::{Error, agree};
+use crate::lend::{lend, lent};
+use crate::sequence::{Chosen, Worker};
+use crate::solution::Solution;
+use crate::start::{First, Start};
+
+/// The latency and the bandwidth of a message to a rank that has to be woken.
+const NETWORK: (f64, f64) = (3e-5, 5e9);
+
+type Way = (Hierarchy, Method);
+
+/// What a run's files tell it before it chooses.
+#[derive(Default)]
+pub(crate) struct Known {
+    pub first: Option<First>,
+    /// The bytes that the ranks on this machine may hold.
+    pub memory: Option<f64>,
+    /// The choice of the run that is resumed.
+    pub earlier: Option<Way>,
+}
+
+/// Chooses for a worker whose hierarchy is provisional, and has `solve` make the run. `create` makes
+/// the integrator of a level.
+pub(crate) fn run<I: Integrator>(
+    mut worker: Worker<I>,
+    known: Known,
+    create: impl Fn(usize) -> Result<I, Error>,
+    solve: impl Fn(Worker<I>) -> Result<Solution, Error>,
+) -> Result<Solution, Error> {
+    let (began, place, solver) = (Instant::now(), worker.place, worker.solver);
+    let ways = ways(&mut worker, known)?;
+    let mut setbacks = Vec::new();
+    for (index, (hierarchy, method)) in ways.iter().enumerate() {
+        let mut integrators = std::mem::take(&mut worker.integrators);
+        integrators.truncate(hierarchy.levels());
+        let more: Result<Vec<I>, _> = (integrators.len()..hierarchy.levels())
+            .map(&create)
+            .collect();
+        integrators.extend(agree(place.world, more)?);
+        let seconds = began.elapsed().as_secs_f64();
+        let solved = solve(Worker {
+            place,
+            solver,
+            hierarchy,
+            method: method.clone(),
+            integrators,
+            chosen: Some(Chosen {
+                seconds,
+                setbacks: &setbacks,
+                gives_up: &|history| is_hopeless((hierarchy, method), place.time.size(), history),
+            }),
+        });
+        let (cause, (hierarchy, method)) = match (solved, ways.get(index + 1)) {
+            (Err(Error::Solve(cause)), Some(next)) if !cause.is_bad_input() => {
+                (cause.to_string(), next)
+            }
+            (solved, _) => {
+                return solved.map(|it| Solution {
+                    planning_seconds: seconds,
+                    ..it
+                });
+            }
+        };
+        let cause = cause
+            .lines()
+            .next()
+            .and_then(|line| line.split(". ").next());
+        let setback = format!(
+            "\"auto\" falls back to {}, since {}",
+            describe(hierarchy, method),
+            cause.unwrap_or_default().trim_end_matches('.')
+        );
+        solver.note(place, &format!("{setback}."));
+        setbacks.push(setback);
+    }
+    unreachable!("the last way ends the run")
+}
+
+/// The choice and then ever safer ones, down to plain time stepping.
+fn ways(worker: &mut Worker<impl Integrator>, known: Known) -> Result<Vec<Way>, Error> {
+    let (place, solver, hierarchy) = (worker.place, worker.solver, worker.hierarchy);
+    let group = Group {
+        time: place.time,
+        space: place.space,
+    };
+    let kept = solver.kept.keys(&worker.method);
+    let mut request = Request::new(
+        hierarchy,
+        &worker.method,
+        place.time.size(),
+        Network::new(NETWORK.0, NETWORK.1),
+    );
+    request.kept = Some(&kept);
+    if let Some(earlier) = known.earlier {
+        solver.note(
+            place,
+            &format!(
+                "Keeping the earlier choice: {}.",
+                describe(&earlier.0, &earlier.1)
+            ),
+        );
+        let stepping = request.stepping().filter(|_| earlier.0.levels() > 1);
+        return Ok([earlier].into_iter().chain(stepping).collect());
+    }
+    let memory = all_reduce(
+        place.world,
+        vec![known.memory.unwrap_or(f64::MAX) / place.on_node as f64],
+        f64::min,
+    )?;
+    // The plugin needs memory too.
+    request.most_bytes = (memory[0] / 2.0) as u64;
+
+    let given = agree(place.world, Start::given(solver, &worker.integrators[0]))?;
+    let first = known.first.or(given.first);
+    // Levels that do not fit together are refused, whatever would be chosen.
+    let mut plain = worker.method.clone();
+    plain.stop = Stop::Residual;
+    lend(
+        group,
+        hierarchy,
+        &plain,
+        &mut worker.integrators,
+        first.clone(),
+    )?;
+    let mut probing = Probing::new(group, Budget::PartOfSolve);
+    (probing.may_be_crowded, probing.interrupt) = (true, solver.interrupt);
+    let choice = choose(&mut lent(&mut worker.integrators, first), request, probing)?;
+    let is_interrupted = solver.interrupt.is_some_and(|flag| flag.load(Relaxed));
+    if all_reduce(place.world, vec![is_interrupted.into()], f64::max)?[0] > 0.0 {
+        return Err(Error::InterruptedChoosing);
+    }
+    let (hierarchy, method) = &choice.ways[0];
+    if choice.has_failed && hierarchy.levels() > 1 {
+        worker.integrators.clear();
+    }
+    solver.note(
+        place,
+        &format!("Chose {}: {}.", describe(hierarchy, method), choice.reason),
+    );
+    Ok(choice.ways)
+}
+
+/// Whether plain time stepping from the start would end sooner than the solve.
+fn is_hopeless(
+    (hierarchy, method): (&Hierarchy, &Method),
+    ranks: usize,
+    history: &[Iteration],
+) -> bool {
+    // A limit that was set ends the run, which can then be resumed.
+    let is_cut_off = history.len() >= method.max_iterations;
+    if method.stop == Stop::Iterations || is_cut_off {
+        return is_cut_off && method.max_iterations == Method::default().max_iterations;
+    }
+    let affordable = Partition::new(hierarchy, ranks).active() / (1 + method.cf_sweeps.on(0));
+    iterations_left(hierarchy, method, history) > affordable
+}
