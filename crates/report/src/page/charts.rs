@@ -124,9 +124,10 @@ pub(super) fn observables(runs: &[Run]) -> Vec<Figure> {
             ))
         };
         let series = runs.iter().enumerate().filter_map(curve).collect();
+        let having = tables().filter(|table| table.names.contains(name));
         Chart {
             title: name.to_string(),
-            x: Axis::time(tables().map(|table| &table.times[..])),
+            x: Axis::time(having.map(|table| &table.times[..])),
             y: Axis::linear(name),
             series,
         }
