@@ -33,6 +33,21 @@ debian_packages() {
     "${as_root[@]}" apt-get "${patient[@]}" install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+# python_packages FOLDER [--system-site-packages] REQUIREMENT...: installs them from PyPI into a virtual
+# environment there, unless that was done.
+python_packages() {
+    local folder=$1 options=()
+    shift
+    if [ "$1" = --system-site-packages ]; then
+        options=("$1")
+        shift
+    fi
+    [ "$(cat "$folder/installed" 2>/dev/null)" != "$*" ] || return 0
+    /usr/bin/python3 -m venv --clear "${options[@]}" "$folder"
+    "$folder/bin/pip" install --quiet --disable-pip-version-check --no-compile "$@"
+    echo "$*" >"$folder/installed"
+}
+
 # conda_packages FOLDER SPECIFICATION...: installs them there from conda-forge, unless that was done.
 conda_packages() {
     local folder=$1

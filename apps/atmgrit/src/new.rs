@@ -13,7 +13,7 @@ use crate::print;
 pub struct Options {
     /// The folder to write it into. Nothing in it is overwritten.
     folder: PathBuf,
-    /// The language of its time step.
+    /// The language of its time step, or the library that makes it.
     #[arg(long, value_parser = language(), ignore_case = true)]
     lang: Language,
 }
@@ -32,7 +32,7 @@ pub fn new(Options { folder, lang }: &Options) -> Result<(), Error> {
         _ => Error::failed(error),
     })?;
     print::note(format!(
-        "Wrote a plugin whose time step is in {}. In its folder, try:\n  \
+        "Wrote a plugin whose model is in {}. In its folder, try:\n  \
          make\n  atmgrit check run.toml\n  atmgrit run run.toml",
         folder.join(lang.source()).display()
     ));

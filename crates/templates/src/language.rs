@@ -6,7 +6,14 @@ macro_rules! text {
     };
 }
 
-/// The language of a template.
+/// Files of one folder, under their own names.
+macro_rules! files {
+    ($folder:literal: $($name:literal),*) => {
+        vec![$(file($name, versioned(include_str!(concat!("../files/", $folder, "/", $name))))),*]
+    };
+}
+
+/// The language of a template, or the library that it adapts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Language {
@@ -18,11 +25,25 @@ pub enum Language {
     Fortran,
     /// A script on NumPy arrays for the `process` plugin.
     Python,
+    /// A shared library around a PETSc `TS`, in C.
+    PetscTs,
+    /// A shared library around a right-hand side for SUNDIALS' CVODE, in C.
+    Cvode,
+    /// A scikit-fem script for the `process` plugin.
+    ScikitFem,
 }
 
 impl Language {
     /// Every language.
-    pub const ALL: &[Self] = &[Self::Rust, Self::C, Self::Fortran, Self::Python];
+    pub const ALL: &[Self] = &[
+        Self::Rust,
+        Self::C,
+        Self::Fortran,
+        Self::Python,
+        Self::PetscTs,
+        Self::Cvode,
+        Self::ScikitFem,
+    ];
 
     /// Its name, in lower case.
     pub fn name(self) -> &'static str {
@@ -31,67 +52,86 @@ impl Language {
             Self::C => "c",
             Self::Fortran => "fortran",
             Self::Python => "python",
+            Self::PetscTs => "petsc-ts",
+            Self::Cvode => "cvode",
+            Self::ScikitFem => "scikit-fem",
         }
     }
 
-    /// The file that holds the time step.
+    /// The file that holds the model.
     pub fn source(self) -> &'static str {
         match self {
             Self::Rust => "src/lib.rs",
-            Self::C => "model.c",
+            Self::C | Self::PetscTs | Self::Cvode => "model.c",
             Self::Fortran => "model.f90",
-            Self::Python => "model.py",
+            Self::Python | Self::ScikitFem => "model.py",
         }
     }
 
     /// Each file's path within the folder, and its text.
     pub(crate) fn files(self) -> Vec<(String, String)> {
-        let (source, makefile, support, support_text) = match self {
-            Self::Rust => (
-                text!("rust/lib.rs"),
-                text!("rust/Makefile"),
-                "atmgrit/",
-                None,
-            ),
-            Self::C => (
-                text!("c/model.c"),
-                text!("c/Makefile"),
-                "atmgrit.h",
-                Some(atmgrit_plugin::sources::HEADER),
-            ),
-            Self::Fortran => (
-                text!("fortran/model.f90"),
-                text!("fortran/Makefile"),
-                "atmgrit.f90",
-                Some(text!("fortran/atmgrit.f90")),
-            ),
-            Self::Python => (
-                text!("python/model.py"),
-                text!("python/Makefile"),
-                "atmgrit.py",
-                Some(atmgrit_process::PYTHON_HELPER),
-            ),
+        let header = file("atmgrit.h", atmgrit_plugin::sources::HEADER);
+        let helper = file("atmgrit.py", atmgrit_process::PYTHON_HELPER);
+        let library = text!("common/problem.toml");
+        let groups = match self {
+            Self::Rust => [
+                vec![file(self.source(), text!("rust/lib.rs"))],
+                [files!("rust": "Makefile"), crates()].concat(),
+                self.heat(library, "atmgrit/"),
+            ],
+            Self::C => [
+                files!("c": "model.c", "Makefile"),
+                vec![header],
+                self.heat(library, "atmgrit.h"),
+            ],
+            Self::Fortran => [
+                files!("fortran": "model.f90", "Makefile"),
+                files!("fortran": "atmgrit.f90"),
+                self.heat(library, "atmgrit.f90"),
+            ],
+            Self::Python => [
+                files!("python": "model.py"),
+                vec![helper, launcher("numpy", "NumPy")],
+                self.heat(text!("python/problem.toml"), "atmgrit.py"),
+            ],
+            Self::PetscTs => [
+                files!("petsc-ts": "model.c", "Makefile", "run.toml", "README.md"),
+                files!("petsc-ts": "atmgrit_ts.c", "atmgrit_ts.h"),
+                vec![header],
+            ],
+            Self::Cvode => [
+                files!("cvode": "model.c", "Makefile", "run.toml", "README.md"),
+                files!("cvode": "atmgrit_cvode.c", "atmgrit_cvode.h"),
+                vec![header],
+            ],
+            Self::ScikitFem => [
+                files!("scikit-fem": "model.py", "run.toml", "README.md"),
+                vec![launcher("skfem", "scikit-fem")],
+                vec![helper],
+            ],
         };
-        let problem = match self {
-            Self::Python => text!("python/problem.toml"),
-            _ => text!("common/problem.toml"),
-        };
+        let mut files = groups.concat();
+        files.push(file(".gitignore", text!("common/gitignore")));
+        files
+    }
+
+    /// The run file and the README of the heat equation, which the plain languages share.
+    fn heat(self, problem: &str, support: &str) -> Vec<(String, String)> {
         let readme = versioned(text!("common/README.md"))
             .replace("@SOURCE@", self.source())
             .replace("@SUPPORT@", support);
-        let mut files = vec![
+        vec![
             file("run.toml", [problem, text!("common/solver.toml")].concat()),
-            file(self.source(), source),
-            file("Makefile", makefile),
             file("README.md", readme),
-            file(".gitignore", text!("common/gitignore")),
-        ];
-        match support_text {
-            Some(text) => files.push(file(support, text)),
-            None => files.extend(crates()),
-        }
-        files
+        ]
     }
+}
+
+/// A Makefile that looks for a Python with this module of this package.
+fn launcher(module: &str, package: &str) -> (String, String) {
+    let text = text!("python/Makefile").replace("@MODULE@", module);
+    let text = text.replace("@PACKAGE@", package);
+    file("Makefile", text.replace("@PIP@", &package.to_lowercase()))
 }
 
 fn file(path: &str, text: impl Into<String>) -> (String, String) {

@@ -1,6 +1,7 @@
 //! Small working plugins to start from: what `atmgrit new` writes.
 //!
-//! Each steps the same heat equation, and its folder holds all that it builds against.
+//! Those for a language step the same heat equation, and the others adapt a solver library. A
+//! folder holds all of atmgrit that it builds against.
 //!
 //! ```
 //! use atmgrit_templates::Language;

@@ -2,6 +2,7 @@
 //! the feature of that name.
 
 mod acceleration;
+mod adaptors;
 mod auto;
 mod check;
 mod command;
