@@ -12,6 +12,7 @@ pub const FILES: &[(&str, &str)] = &[
     ("export/exported.rs", include_str!("export/exported.rs")),
     ("export/forward.rs", include_str!("export/forward.rs")),
     ("export/guard.rs", include_str!("export/guard.rs")),
+    ("export/setup.rs", include_str!("export/setup.rs")),
     ("lib.rs", include_str!("lib.rs")),
     ("sources.rs", include_str!("sources.rs")),
 ];
