@@ -13,6 +13,7 @@ DefineConstant[
   newton_tolerance = 1e-6, newton_iterations = 60,
   damping = 1              // multiplies every Newton update
 ];
+short_step = dtime < 2.5e-5;
 
 Group {
   StatorIron = Region[1]; StatorAir = Region[2];
@@ -80,8 +81,10 @@ Function {
 // this happens counts as converged, so the law itself is unchanged.
 //
 // h[] leaves its parts in registers, where the same element's dhdb[] finds them:
-//   #1 B   #2 B^2   #3 B^2 of the linearisation   #4 k1 exp(k2 #3)   #5 reluctivity   #6 its slope
-// Register #9 is set while the elements take their first value.
+//   #1 B   #2 B^2   #3 B^2 of the linearisation   #4 k1 exp(k2 #3)   #5 reluctivity
+//   #6 its slope, over 2 k2
+// Register #9 is set while the elements take their first value. Most elements are below the knee,
+// and GetDP interprets these expressions, so theirs is kept short.
 Function {
   k0 = 123; k1 = 0.0596; k2 = 3.504;
   knee = 2.4;       // B^2 below which the law is nearly linear
@@ -90,11 +93,11 @@ Function {
   remember[] = SetVariable[$1, ElementNum[]]{$linearised};
   recall[] = GetVariable[ElementNum[]]{$linearised};
   limited[] = ((k2 * (#2 - recall[]#7))#8 < 1) ? #2 : #7 + ($limited = 1) * Log[1 + #8] / k2;
-  linearised[] = #9 ? remember[Max[knee, Min[#2, saturated]]] : (#2 < knee) ? #2 : remember[limited[]];
-  reluctivity[] = k0 + (k1 * Exp[k2 * linearised[]#3])#4;
-  h[] = (0 * SquNorm[$1#1]#2 + reluctivity[]#5 +
-    ((#2 == #3) ? 0 * (2 * k2 * #4)#6 : (2 * k2 * #4 * #3 / #2)#6 * (#2 - Sqrt[#2 * #3]))) * #1;
-  dhdb[] = #5 * TensorDiag[1, 1, 1] + #6 * SquDyadicProduct[#1];
+  linearised[] = remember[#9 ? Max[knee, Min[#2, saturated]] : limited[]];
+  above_knee[] = (k0 + (k1 * Exp[k2 * linearised[]#3])#4)#5 +
+    2 * k2 * (#4 * #3 / #2)#6 * (#2 - Sqrt[#2 * #3]);
+  h[] = ((SquNorm[$1#1]#2 >= knee || #9) ? above_knee[] : (k0 + (k1 * Exp[k2 * #2])#6)#5) * #1;
+  dhdb[] = TensorDiag[#5, #5, #5] + 2 * k2 * #6 * SquDyadicProduct[#1];
 }
 
 Constraint {
@@ -204,10 +207,12 @@ Macro AddHistory
 Return
 
 // Newton's method. Once the updates are small and shrink fast, the last factorisation serves again.
+// A short step hardly changes the saturation, even while the field is so weak that it grows by a
+// large share.
 Macro Newton
   Evaluate[$iterations = 0, $factorisations = 0, $change = 1, $previous = 1, $limited = 0];
   While[($change > newton_tolerance || $limited) && $iterations < newton_iterations] {
-    Test[$limited || $change > Min[1e-4, $previous / 5]] {
+    Test[$limited || $change > Min[short_step ? 1e-2 : 1e-4, $previous / 5]] {
       Evaluate[$limited = 0, $factorisations = $factorisations + 1];
       GenerateJacGroup[S, Changing];
       Call AddHistory;
@@ -258,7 +263,7 @@ Resolution {
         }
         // Extrapolation pays for short steps only. It leaves out the start state, which after a
         // coarse correction does not satisfy the field equation.
-        If (dtime < 2.5e-5 && damping == 1)
+        If (short_step && damping == 1)
           Test[$step == 3] { SetExtrapolationOrder[1]; }
           Test[$step == 4] { SetExtrapolationOrder[2]; }
         EndIf

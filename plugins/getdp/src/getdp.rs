@@ -67,7 +67,7 @@ impl Problem for Getdp {
             )
             .incidental(),
         ];
-        keys.extend(programs::keys("default"));
+        keys.extend(programs::keys("default", false));
         keys
     }
 
@@ -109,6 +109,7 @@ impl Problem for Getdp {
                 .collect::<Result<_, _>>()?,
             carried: Vec::new(),
             fields: values.get("fields").map(|_| name("fields")).transpose()?,
+            row_entries: None,
             times: setup.times.clone(),
             stop_parameter,
             step_parameter,

@@ -72,7 +72,7 @@ impl Problem for InductionMachine {
             Key::float("newton_tolerance", 1e-6, "on the relative update"),
             Key::integer("newton_iterations", 60, "at most, in each step"),
         ];
-        keys.extend(programs::keys("klu"));
+        keys.extend(programs::keys("klu", true));
         keys
     }
 
@@ -106,6 +106,7 @@ impl Problem for InductionMachine {
             observables: columns(&OBSERVABLES, 1),
             carried: columns(if free { &MOTION } else { &[] }, 1 + OBSERVABLES.len()),
             fields: Some("Fields".into()),
+            row_entries: Some(16),
             times: None,
         };
         Ok(Self {

@@ -48,6 +48,8 @@ pub(crate) struct Model {
     pub carried: Vec<(String, Column)>,
     /// The post-operation that writes the fields.
     pub fields: Option<String>,
+    /// The room for a row of a matrix, if less than GetDP's 100 will do. Each assembly makes it anew.
+    pub row_entries: Option<usize>,
     /// The run's, for a user's model. Ours are written for any times.
     pub times: Option<Times>,
 }

@@ -19,13 +19,32 @@ const ENVIRONMENT: [(&str, &str); 5] = [
     ("OPENBLAS_NUM_THREADS", "1"),
 ];
 
+/// The solvers for any matrix, and then the one that reads only half of a symmetric one.
+const LINEAR_SOLVERS: [&str; 5] = ["default", "klu", "mumps", "umfpack", "cholmod"];
+
+/// PETSc's options for one of the linear solvers.
+pub(crate) fn solver_options(solver: &str) -> Vec<&str> {
+    let factorisation: &[&str] = match solver {
+        // The simplicial one is L D Lᵀ, which takes the negative pivots of a circuit's equations.
+        "cholmod" => &["cholesky", "-mat_cholmod_factor", "simplicial"],
+        _ => &["lu"],
+    };
+    let package = ["-pc_factor_mat_solver_type", solver];
+    [
+        &["-ksp_type", "preonly", "-pc_type"],
+        factorisation,
+        &package,
+    ]
+    .concat()
+}
+
 /// The keys that both problems have.
-pub(crate) fn keys(linear_solver: &str) -> [Key; 4] {
+pub(crate) fn keys(linear_solver: &str, is_symmetric: bool) -> [Key; 4] {
     [
         Key::choice(
             "linear_solver",
             linear_solver,
-            &["default", "klu", "mumps", "umfpack"],
+            &LINEAR_SOLVERS[..LINEAR_SOLVERS.len() - usize::from(!is_symmetric)],
             "the direct solver; GetDP's default serves where its PETSc lacks this one",
         ),
         Key::text("getdp", "getdp", "the program: a name on PATH, or a path"),

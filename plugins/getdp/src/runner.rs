@@ -185,9 +185,10 @@ impl Runner {
         // Below verbosity 3 some versions keep a Newton failure to themselves.
         getdp = getdp.args(["-v", "3"]).args(parameters.arguments());
         if let Some(solver) = &self.linear_solver {
-            getdp = getdp
-                .args(["-ksp_type", "preonly", "-pc_type", "lu"])
-                .args(["-pc_factor_mat_solver_type", solver]);
+            getdp = getdp.args(programs::solver_options(solver));
+        }
+        if let Some(entries) = model.row_entries {
+            getdp = getdp.args(["-petsc_prealloc", &entries.to_string()]);
         }
         getdp = getdp.args(&self.petsc_options);
         if march.damped {

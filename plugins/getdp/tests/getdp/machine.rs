@@ -109,12 +109,34 @@ fn newtons_method_does_little_work_and_agrees_with_halved_updates() {
     let fine = start.then(&mut model, &[FINE; 20]).unwrap();
     let total = |column| fine.column(column).iter().sum::<f64>();
     assert!(total(0) <= 46.0 && total(1) <= 36.0, "{:?}", fine.rows);
+    // The weak field of the ramp must not make its intervals the slowest.
+    let early = run(&mut model, &[COARSE; 6]).unwrap();
+    let early = early.then(&mut model, &[FINE; 20]).unwrap();
+    assert!(
+        early.column(1).iter().sum::<f64>() <= 22.0,
+        "{:?}",
+        early.rows
+    );
 
     let halved = start
         .then(&mut opened(&[("damping", Value::Float(0.5))]), &[FINE; 20])
         .unwrap();
     assert!(halved.column(0).iter().all(|&iterations| iterations > 10.0));
     assert!(difference(&halved.state, &fine.state) < 1e-5);
+}
+
+#[test]
+fn the_symmetric_solver_agrees_and_is_not_for_any_model() {
+    let cholmod = [("linear_solver", text("cholmod"))];
+    let [general, symmetric] = [&cholmod[..0], &cholmod].map(|keys| {
+        let mut machine = small(keys);
+        let start = saturated(&mut machine);
+        start.then(&mut machine, &[FINE; 6]).unwrap().state
+    });
+    // Other rounding shows that it was not replaced by the first.
+    assert!(general != symmetric && difference(&symmetric, &general) < 1e-10);
+    let offered = format!("{:?}", Getdp::keys());
+    assert!(offered.contains("umfpack") && !offered.contains("cholmod"));
 }
 
 #[test]

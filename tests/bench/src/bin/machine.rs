@@ -10,7 +10,7 @@ use std::process::{Command, ExitCode};
 
 use atmgrit_bench::{Targets, seconds};
 use atmgrit_getdp::InductionMachine;
-use atmgrit_problem::{Integrator, Problem, Setup, Steps, Values};
+use atmgrit_problem::{Integrator, Problem, Setup, Steps, Value, Values};
 
 const FINE: f64 = 0.2 / 16384.0;
 /// The paper's interval.
@@ -81,8 +81,12 @@ fn main() -> ExitCode {
             theirs = usual_step(folder, &theirs, START + step as f64 * FINE);
         }
     }) / USUAL_STEPS as f64;
-    let ours =
-        seconds(|| drop(advance(&mut machine, &from, START, FINE, INTERVAL))) / INTERVAL as f64;
+    let time = |machine: &mut InductionMachine| {
+        seconds(|| drop(advance(machine, &from, START, FINE, INTERVAL))) / INTERVAL as f64
+    };
+    let ours = time(&mut machine);
+    let cholmod = (setup.values).with("linear_solver", Value::Text("cholmod".into()));
+    let symmetric = time(&mut InductionMachine::create(&Setup::new(cholmod)).expect("GetDP"));
 
     let same = advance(&mut machine, &from, START, FINE, USUAL_STEPS);
     let squares: f64 = same.iter().zip(&theirs).map(|(a, b)| (a - b).powi(2)).sum();
@@ -97,6 +101,7 @@ fn main() -> ExitCode {
         1e6 * difference,
         100.0,
     );
-    targets.at_least("speed against the usual way", usual / ours, 15.0);
+    targets.at_least("speed against the usual way", usual / ours, 20.0);
+    targets.note("the same with CHOLMOD", usual / symmetric);
     targets.finish()
 }
