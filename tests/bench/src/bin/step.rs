@@ -15,10 +15,10 @@ const STATES: usize = 8;
 const SOLVERS: [&str; 2] = ["builtin", "snes"];
 
 /// Each case's name, step length, consecutive steps from a state, and the solvers' targets.
-const CASES: [(&str, f64, usize, Option<[f64; 2]>); 3] = [
-    ("fine step", FINE, 32, Some([200.0, 50.0])),
-    ("step of length 1", 1.0, 8, Some([25.0, 10.0])),
-    ("step of length 8", 8.0, 2, None),
+const CASES: [(&str, f64, usize, [f64; 2]); 3] = [
+    ("fine step", FINE, 32, [350.0, 50.0]),
+    ("step of length 1", 1.0, 8, [160.0, 50.0]),
+    ("step of length 8", 8.0, 2, [100.0, 50.0]),
 ];
 
 fn main() -> ExitCode {
@@ -48,10 +48,7 @@ fn main() -> ExitCode {
         for (i, solver) in SOLVERS.into_iter().enumerate() {
             targets.note(&format!("{name}: {solver}, ms"), 1e3 * ours[i]);
             let (name, ratio) = (format!("{name}: baseline / {solver}"), theirs / ours[i]);
-            match goals {
-                Some(goals) => targets.at_least(&name, ratio, goals[i]),
-                None => targets.note(&name, ratio),
-            }
+            targets.at_least(&name, ratio, goals[i]);
         }
     }
     drop(problems);
