@@ -26,6 +26,7 @@ pub static EXAMPLES: &[Example] = examples![
     "heat",
     "induction-machine",
     "induction-machine-short",
+    "induction-machine-periodic",
     "dahlquist",
     "delay",
     "brusselator",

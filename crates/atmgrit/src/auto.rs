@@ -113,6 +113,13 @@ fn ways(worker: &mut Worker<impl Integrator>, known: Known) -> Result<Vec<Way>, 
         let stepping = request.stepping().filter(|_| earlier.0.levels() > 1);
         return Ok([earlier].into_iter().chain(stepping).collect());
     }
+    if worker.method.periodic || worker.method.chunks > 1 {
+        solver.note(
+            place,
+            "Chose time stepping: only a whole initial value problem is planned.",
+        );
+        return Ok(Vec::from_iter(request.stepping()));
+    }
     let memory = all_reduce(
         place.world,
         vec![known.memory.unwrap_or(f64::MAX) / place.on_node as f64],

@@ -1,8 +1,9 @@
 //! Results that stay in memory, or go to the caller state by state.
 
 use atmgrit_comm::Channel;
-use atmgrit_cycles::{self as cycles, Outcome, Rank, Saved};
+use atmgrit_cycles::{self as cycles, Chunks, Outcome, Rank, Saved, State};
 use atmgrit_grid::Hierarchy;
+use atmgrit_problem::Integrator;
 
 use crate::error::Error;
 use crate::sequence::Destination;
@@ -26,6 +27,16 @@ impl<'a> Collect<'a> {
     }
 }
 
+impl Collected {
+    fn keep(&mut self, solver: &Solver, state: State) {
+        if let Some(take) = &solver.on_state {
+            return take(state);
+        }
+        self.times.push(state.time);
+        self.states.extend_from_slice(state.values);
+    }
+}
+
 impl Destination for Collect<'_> {
     fn take(
         &mut self,
@@ -46,18 +57,25 @@ impl Destination for Collect<'_> {
         }
         let saved = part.is_whole().then_some(solver.saved);
         let visited = rank.visit(part, saved.unwrap_or(Saved::None), &mut |_, state| {
-            if let Some(take) = &solver.on_state {
-                take(state);
-            } else {
-                own.times.push(state.time);
-                own.states.extend_from_slice(state.values);
-            }
+            own.keep(solver, state);
             Ok(())
         });
         if in_turn && time.rank() + 1 < time.size() {
             time.send(time.rank() + 1, Channel::Data, Vec::new())?;
         }
         Ok(rank.agree(visited)?)
+    }
+
+    fn end_chunks(&mut self, chunks: &Chunks, _: &mut dyn Integrator) -> Result<(), Error> {
+        // The state that a run which was cut off can be taken up from.
+        let is_wanted = self.solver.saved == Saved::Final && self.place.time.rank() == 0;
+        if let Some(state) = chunks
+            .last_state()
+            .filter(|_| is_wanted && chunks.cut_off().is_some())
+        {
+            self.collected.keep(self.solver, state);
+        }
+        Ok(())
     }
 
     fn finish(self, outcome: Outcome) -> Result<Solution, Error> {

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use atmgrit_comm::Communicator;
+use atmgrit_cycles::{Outcome, Stopped};
 
 use crate::solution::Solution;
 
@@ -24,13 +25,9 @@ pub enum Error {
         /// The integrator's own words.
         advice: String,
     },
-    /// The stopping test had not passed after `max_iterations`. This holds the last iterate.
-    #[error(
-        "not converged after {} iterations: the stopping measure is {:e}, and the relative error about {:.1e}",
-        .0.outcome().history.len(),
-        .0.outcome().history.last().map_or(f64::NAN, |last| last.measure),
-        .0.outcome().error_estimate.unwrap_or(f64::NAN)
-    )]
+    /// The stopping test had not passed after `max_iterations`, or [`Stopped`] has another reason not to
+    /// trust the result. This holds the last iterate, or the chunks that are finished.
+    #[error("not converged after {} iterations: {}", .0.outcome().history.len(), shortfall(.0.outcome()))]
     NotConverged(Box<Solution>),
     /// The run was interrupted. This holds the last whole iterate, if there was one.
     #[error("interrupted after {} iterations", .0.outcome().history.len())]
@@ -47,6 +44,28 @@ pub enum Error {
     /// Something else failed on the way, such as writing the results.
     #[error("{0}")]
     Failed(String),
+}
+
+fn shortfall(outcome: &Outcome) -> String {
+    let (chunk, estimate) = (
+        outcome.chunks.last(),
+        outcome.error_estimate.unwrap_or(f64::NAN),
+    );
+    match outcome.stopped {
+        Stopped::NoSteadyState => outcome.warnings.last().cloned().unwrap_or_default(),
+        Stopped::CarriedError => {
+            format!("the errors of earlier chunks have grown to about {estimate:.1e}")
+        }
+        _ => format!(
+            "{}the stopping measure is {:e}, and the relative error about {:.1e}",
+            chunk.map_or(String::new(), |it| format!(
+                "in the chunk from time {} on, ",
+                it.start
+            )),
+            outcome.history.last().map_or(f64::NAN, |last| last.measure),
+            chunk.and_then(|it| it.error_estimate).unwrap_or(estimate)
+        ),
+    }
 }
 
 pub(crate) const FAILED: u8 = 1;

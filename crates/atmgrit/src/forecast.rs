@@ -23,6 +23,7 @@ fn roughly(seconds: f64) -> String {
 
 fn method_name(levels: usize, method: &Method) -> String {
     match method.window {
+        _ if levels == 1 && method.periodic => "accelerated time stepping".into(),
         _ if levels == 1 => "plain time stepping".into(),
         Some(window) => format!("AT-MGRIT with {levels} levels and window {window}"),
         None if levels == 2 && method.cf_sweeps.on(0) == 0 => "Parareal".into(),
@@ -34,10 +35,10 @@ fn method_name(levels: usize, method: &Method) -> String {
 pub(crate) fn notes(
     place: Place,
     name: &str,
-    hierarchy: &Hierarchy,
-    method: &Method,
+    (whole, method): (&Hierarchy, &Method),
     rank: &Rank,
 ) -> Result<Vec<String>, Error> {
+    let hierarchy = &whole.chunk(0, method.chunks);
     let ranks = place.time.size();
     let kind = match place.kind {
         "mpi" => "MPI rank",
@@ -49,9 +50,14 @@ pub(crate) fn notes(
         (_, 1) => format!("{ranks} {kind}s"),
         (_, space) => format!("{ranks} × {space} {kind}s in time × space"),
     };
+    let parts = match method.chunks {
+        _ if method.periodic => " of one period".into(),
+        1 => String::new(),
+        chunks => format!(" in {chunks} chunks"),
+    };
     let mut notes = vec![format!(
-        "{name}: {} time points by {}, on {on}",
-        hierarchy.points(0),
+        "{name}: {} time points{parts} by {}, on {on}",
+        whole.points(0),
         method_name(hierarchy.levels(), method)
     )];
 
@@ -104,9 +110,15 @@ fn duration(
         cost(rank.schedule().iteration()) + cost(rank.schedule().estimate()),
     ];
     let longest = all_reduce(place.time, own, f64::max)?;
-    let plain = roughly(march(0));
+    let chunks = method.chunks as f64;
+    let plain = roughly(chunks * march(0));
+    if method.periodic {
+        return Ok(
+            (march(0) > LONG).then(|| format!("Stepping through one period takes about {plain}."))
+        );
+    }
     if coarsest == 0 {
-        return Ok((march(0) > LONG).then(|| format!("This will take about {plain}.")));
+        return Ok((chunks * march(0) > LONG).then(|| format!("This will take about {plain}.")));
     }
 
     // The last rank waits once for a march through all the others.
@@ -124,7 +136,7 @@ fn duration(
             count.min(method.max_iterations)
         }
     });
-    let [least, most] = counts.map(|count| opening + count as f64 * longest[1]);
+    let [least, most] = counts.map(|count| chunks * (opening + count as f64 * longest[1]));
     let total = match counts {
         [few, many] if few == many => format!("{} for {many} iterations", roughly(most)),
         [few, many] => format!(

@@ -118,6 +118,7 @@ impl<P: DerefMut<Target: Integrator>> Integrator for Lent<P> {
         norm(difference: &[f64]) -> Option<f64>;
         restrict(fine: &[f64], shape: &[usize], coarse: &mut [f64]) -> Result<(), Error>;
         interpolate(coarse: &[f64], shape: &[usize], fine: &mut [f64]) -> Result<(), Error>;
+        wrap(last: &[f64], first: &mut [f64]) -> Result<(), Error>;
         export(time: f64, state: &[f64], stem: &Path) -> Result<(), Error>;
     }
 }

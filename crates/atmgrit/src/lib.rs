@@ -83,8 +83,8 @@ pub use atmgrit_analysis::{self as analysis, theory};
 pub use atmgrit_comm::mpi::rsmpi as mpi;
 pub use atmgrit_comm::{self as comm, Launcher};
 pub use atmgrit_cycles::{
-    Block, Cycle, Guess, Iteration, Method, Norm, Outcome, PerLevel, Saved, State, Stop, Stopped,
-    Work,
+    Block, Chunk, Cycle, Guess, Iteration, Method, Norm, Outcome, PerLevel, Saved, State, Stop,
+    Stopped, Work,
 };
 pub use atmgrit_grid::{Coarsening, Hierarchy};
 pub use atmgrit_problem as problem;

@@ -122,7 +122,7 @@ impl<'a> Run<'a> {
         };
         let parts = world::on_threads(threads, |place| self.rank(place, &create))?;
         let whole = parts.into_iter().reduce(Solution::join);
-        converged(whole.expect("there is at least one thread"))
+        converged(whole.expect("there is at least one thread").in_order())
     }
 
     #[cfg(feature = "mpi")]
@@ -190,7 +190,9 @@ impl<'a> Run<'a> {
 
 fn converged(solution: Solution) -> Result<Solution, Error> {
     match solution.outcome.stopped {
-        Stopped::MaxIterations => Err(Error::NotConverged(solution.into())),
+        Stopped::MaxIterations | Stopped::NoSteadyState | Stopped::CarriedError => {
+            Err(Error::NotConverged(solution.into()))
+        }
         Stopped::Interrupted => Err(Error::Interrupted(solution.into())),
         _ => Ok(solution),
     }

@@ -1,6 +1,8 @@
 //! A run as a sequence of solves, on one of its ranks.
 
-use atmgrit_cycles::{self as cycles, Group, Hooks, Iteration, Method, Observer, Outcome, Rank};
+use atmgrit_cycles::{
+    self as cycles, Chunks, Group, Hooks, Iteration, Method, Observer, Outcome, Rank,
+};
 use atmgrit_grid::Hierarchy;
 use atmgrit_problem::Integrator;
 
@@ -39,6 +41,9 @@ pub(crate) struct Chosen<'a> {
 /// What one solve of a run is given.
 struct Solve<'a> {
     hierarchy: &'a Hierarchy,
+    method: &'a Method,
+    /// The run's chunks, if this is one of them.
+    chunks: Option<&'a mut Chunks>,
     /// In place of the integrators' initial value.
     first: Option<First>,
     /// In place of the method's initial guess.
@@ -55,6 +60,11 @@ pub(crate) trait Destination {
     /// The solve has failed.
     fn abandon(&mut self) {}
 
+    /// Takes a run in chunks to where its checkpoint is, if it has one.
+    fn resume(&mut self, _chunks: &mut Chunks, _fine: &dyn Integrator) -> Result<(), Error> {
+        Ok(())
+    }
+
     /// Saves this rank's states and observables of a solve.
     fn take(
         &mut self,
@@ -62,6 +72,9 @@ pub(crate) trait Destination {
         rank: &mut Rank,
         part: &cycles::Solution,
     ) -> Result<(), Error>;
+
+    /// No more chunks are solved. The last may have been left unfinished, with nothing to take.
+    fn end_chunks(&mut self, chunks: &Chunks, fine: &mut dyn Integrator) -> Result<(), Error>;
 
     /// Ends the run after its last solve.
     fn finish(self, outcome: Outcome) -> Result<Solution, Error>;
@@ -73,24 +86,70 @@ pub(crate) fn run(
     start: Start,
     mut destination: impl Destination,
 ) -> Result<Solution, Error> {
-    let solve = Solve {
-        hierarchy: worker.hierarchy,
-        first: start.first,
-        guess: start.guess.as_deref(),
+    let guess = start.guess.as_deref();
+    let mut outcome = match worker.method.chunks {
+        1 => worker.whole(start.first, guess, &mut destination)?,
+        _ => worker.in_chunks(start.first, guess, &mut destination)?,
     };
-    let mut outcome = worker.solve(solve, &mut destination)?;
     let setbacks = worker.chosen.map_or(&[][..], |it| it.setbacks);
     outcome.warnings.splice(..0, setbacks.iter().cloned());
     destination.finish(outcome)
 }
 
 impl<I: Integrator> Worker<'_, I> {
+    fn whole(
+        &mut self,
+        first: Option<First>,
+        guess: Option<&cycles::Trajectory>,
+        destination: &mut impl Destination,
+    ) -> Result<Outcome, Error> {
+        let solve = Solve {
+            hierarchy: self.hierarchy,
+            method: &self.method.clone(),
+            chunks: None,
+            first,
+            guess,
+        };
+        Ok(self
+            .solve(solve, true, destination)?
+            .expect("only a chunk is left unfinished"))
+    }
+
+    fn in_chunks(
+        &mut self,
+        mut first: Option<First>,
+        guess: Option<&cycles::Trajectory>,
+        destination: &mut impl Destination,
+    ) -> Result<Outcome, Error> {
+        let (mut chunks, mut opens) = (Chunks::new(self.hierarchy, &self.method), true);
+        destination.resume(&mut chunks, &self.integrators[0])?;
+        while let Some((hierarchy, method)) = chunks.next() {
+            let carried = chunks.last_state().map(|state| First {
+                state: state.values.into(),
+                observables: Vec::new(),
+            });
+            let first = carried.or(first.take());
+            let solve = Solve {
+                hierarchy: &hierarchy,
+                method: &method,
+                chunks: Some(&mut chunks),
+                first,
+                guess,
+            };
+            self.solve(solve, std::mem::take(&mut opens), destination)?;
+        }
+        destination.end_chunks(&chunks, &mut self.integrators[0])?;
+        Ok(chunks.into_outcome())
+    }
+
+    /// The solve that `opens` the run tells what is to come. A chunk that is left unfinished has no outcome.
     fn solve(
         &mut self,
         solve: Solve,
+        opens: bool,
         destination: &mut impl Destination,
-    ) -> Result<Outcome, Error> {
-        let (place, solver, method) = (self.place, self.solver, &self.method);
+    ) -> Result<Option<Outcome>, Error> {
+        let (place, solver, method) = (self.place, self.solver, solve.method);
         let (hierarchy, Place { time, space, .. }) = (solve.hierarchy, place);
         let mut rank = lend(
             Group { time, space },
@@ -99,8 +158,22 @@ impl<I: Integrator> Worker<'_, I> {
             &mut self.integrators,
             solve.first,
         )?;
-        for note in forecast::notes(place, &solver.name, hierarchy, method, &rank)? {
-            solver.note(place, &note);
+        if opens {
+            for note in forecast::notes(place, &solver.name, (self.hierarchy, &self.method), &rank)?
+            {
+                solver.note(place, &note);
+            }
+        }
+        if let Some(chunks) = &solve.chunks {
+            let (number, count, start) = (
+                chunks.finished() + 1,
+                self.method.chunks,
+                hierarchy.time(0, 0),
+            );
+            solver.note(
+                place,
+                &format!("Chunk {number} of {count}, from time {start}"),
+            );
         }
         solver.tell(place, Event::Started { hierarchy, method });
         let mut relay = Relay {
@@ -115,12 +188,17 @@ impl<I: Integrator> Worker<'_, I> {
         hooks.interrupt = solver.interrupt;
         hooks.guess = solve.guess.map(|guess| guess as _);
         hooks.gives_up = self.chosen.map(|it| it.gives_up as _);
-        let solved = rank.solve(solver.saved, hooks);
+        let solved = match solve.chunks {
+            Some(chunks) => chunks.solve(&mut rank, solver.saved, hooks),
+            None => rank.solve(solver.saved, hooks).map(Some),
+        };
         relay.watchdog.call_off();
         solver.tell(place, Event::Ended);
-        let part = solved.inspect_err(|_| destination.abandon())?;
+        let Some(part) = solved.inspect_err(|_| destination.abandon())? else {
+            return Ok(None);
+        };
         destination.take(hierarchy, &mut rank, &part)?;
-        Ok(part.outcome().clone())
+        Ok(Some(rank.review(&part, solver.interrupt)?))
     }
 }
 

@@ -75,6 +75,31 @@ impl Solution {
         own.observables.extend(next.observables);
         self
     }
+
+    /// Sorts the parts, which in chunks are of several stretches of time each.
+    pub(crate) fn in_order(mut self) -> Self {
+        let own = &mut self.collected;
+        sort_rows(&mut own.times, &mut own.states, own.size);
+        sort_rows(
+            &mut own.observed_times,
+            &mut own.observables,
+            own.names.len(),
+        );
+        self
+    }
+}
+
+fn sort_rows(times: &mut [f64], rows: &mut Vec<f64>, width: usize) {
+    if !times.is_sorted() {
+        let mut order = Vec::from_iter(0..times.len());
+        order.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
+        *rows = order
+            .iter()
+            .flat_map(|row| &rows[row * width..][..width])
+            .copied()
+            .collect();
+        times.sort_by(f64::total_cmp);
+    }
 }
 
 // Without the states, which would flood the message of an `unwrap`.

@@ -100,6 +100,17 @@ impl<'a> Solver<'a> {
         }
     }
 
+    /// `time.chunks`: solves so many stretches of time one after another, each on all ranks.
+    pub fn chunks(self, chunks: usize) -> Self {
+        self.method(|method| method.chunks = chunks)
+    }
+
+    /// `time.periodic`: finds the solution that ends where it starts, for a problem that is driven
+    /// with that period. The initial value is only the first guess.
+    pub fn periodic(self) -> Self {
+        self.method(|method| method.periodic = true)
+    }
+
     /// A factor, or a [`Coarsening`], for each coarser level. With none it is plain time stepping.
     pub fn coarsening(mut self, levels: impl IntoIterator<Item = impl Into<Coarsening>>) -> Self {
         self.coarsening = levels.into_iter().map(Into::into).collect();
@@ -282,6 +293,7 @@ impl<'a> Solver<'a> {
             }
             false => Hierarchy::new(times, self.coarsening.clone())?,
         };
+        let hierarchy = self.method.fit(hierarchy);
         (self.method.validate(&hierarchy)).map_err(atmgrit_cycles::Error::from)?;
         Ok(hierarchy)
     }

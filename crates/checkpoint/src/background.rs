@@ -32,6 +32,7 @@ pub struct Written {
 pub struct Contents {
     pub history: Vec<Record>,
     pub secant_sets: usize,
+    pub has_extra: bool,
 }
 
 type Outcome = (Option<Committer>, Result<(), Error>);
@@ -186,6 +187,7 @@ impl Committer {
             let generation = *generation;
             self.manifest.history.clone_from(&contents.history);
             self.manifest.secant_sets = contents.secant_sets;
+            self.manifest.has_extra = contents.has_extra;
             let path = generation.manifest(&self.folder);
             self.commit(generation).map_err(Error::writing(&path))?;
             self.waiting.pop_front();
@@ -195,8 +197,14 @@ impl Committer {
     }
 
     fn commit(&mut self, generation: Generation) -> io::Result<()> {
-        let sets = self.manifest.secant_sets;
-        let entry = |rank| await_entry(&generation.part(&self.folder, rank), sets);
+        let Manifest {
+            secant_sets,
+            has_extra,
+            space_ranks,
+            ..
+        } = self.manifest;
+        let further = |rank| secant_sets + usize::from(has_extra && rank < space_ranks);
+        let entry = |rank| await_entry(&generation.part(&self.folder, rank), further(rank));
         self.manifest.parts = (0..self.parts).map(entry).collect::<Result<_, _>>()?;
         let path = generation.manifest(&self.folder);
         let mut file = File::create(unfinished(&path))?;
@@ -222,10 +230,10 @@ impl Committer {
 }
 
 /// The manifest's entry for a part that is known to be complete.
-fn await_entry(path: &Path, secant_sets: usize) -> io::Result<Entry> {
+fn await_entry(path: &Path, further: usize) -> io::Result<Entry> {
     let start = Instant::now();
     loop {
-        match part::entry(path, secant_sets) {
+        match part::entry(path, further) {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => {}
             other => return other,
         }

@@ -81,15 +81,13 @@ impl Checkpoint {
         (0..self.manifest.parts.len()).step_by(self.manifest.space_ranks)
     }
 
+    /// The section of the time rank whose first writer is `leader`, for reading the values `runs`.
     fn open_group(
         &self,
         section: usize,
-        point: usize,
+        leader: usize,
         runs: &[Range<usize>],
     ) -> Result<Group, Error> {
-        let entries = &self.manifest.parts;
-        let leader = self.leaders().find(|&rank| spans(&entries[rank], point));
-        let leader = leader.ok_or_else(|| no_point(point))?;
         let points = self.open(leader, section)?.points()?;
         let (mut parts, mut found) = (Vec::new(), 0);
         for writer in leader..leader + self.manifest.space_ranks {
@@ -110,7 +108,7 @@ impl Checkpoint {
             return Err(Error::Mismatch(cause));
         }
         Ok(Group {
-            entry: entries[leader],
+            entry: self.manifest.parts[leader],
             section,
             points,
             parts,
@@ -132,11 +130,22 @@ impl Checkpoint {
         }
         let group = match &mut self.group {
             Some(group) if group.section == section && spans(&group.entry, point) => group,
-            _ => self.group.insert(self.open_group(section, point, runs)?),
+            _ => {
+                let leader = self
+                    .leaders()
+                    .find(|&rank| spans(&self.manifest.parts[rank], point));
+                let leader = leader.ok_or_else(|| no_point(point))?;
+                self.group.insert(self.open_group(section, leader, runs)?)
+            }
         };
         let index = group.points.binary_search(&point);
-        let index = index.map_err(|_| no_point(point))?;
-        for (part, overlaps) in &mut group.parts {
+        group.read(index.map_err(|_| no_point(point))?, state)
+    }
+}
+
+impl Group {
+    fn read(&mut self, index: usize, state: &mut [f64]) -> Result<(), Error> {
+        for (part, overlaps) in &mut self.parts {
             for overlap in overlaps {
                 let values = &mut state[overlap.wanted..][..overlap.length];
                 part.read(index, overlap.stored, values)?;
@@ -172,6 +181,19 @@ impl Stored for Checkpoint {
 
     fn read(&mut self, point: usize, state: &mut [f64]) -> Result<(), StoreError> {
         Ok(self.read_state((0, point), None, state)?)
+    }
+
+    fn extra(&mut self) -> Result<(Vec<f64>, Vec<Vec<f64>>), StoreError> {
+        if !self.manifest.has_extra {
+            return Err(Error::Mismatch("it has no extra section".into()).into());
+        }
+        let section = 1 + self.manifest.secant_sets;
+        let mut group = self.open_group(section, 0, &self.share.runs)?;
+        let mut states = vec![vec![0.0; self.share.values()]; group.points.len()];
+        for (index, state) in states.iter_mut().enumerate() {
+            group.read(index, state)?;
+        }
+        Ok((self.open(0, section)?.observables()?, states))
     }
 
     fn secant_sets(&self) -> usize {

@@ -13,7 +13,7 @@ use crate::manifest::Manifest;
 use crate::{Checkpoint, Error, Share};
 
 /// One rank's view of a folder of checkpoints. The caller keeps other runs out of that folder.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Checkpoints {
     pub(crate) folder: PathBuf,
     pub(crate) settings: BTreeMap<String, String>,
@@ -78,6 +78,19 @@ impl Checkpoints {
             self.damage.push(damage);
         }
         Ok(None)
+    }
+
+    /// The folder as it is now, for the next solve of the same run. The latest checkpoint stays until
+    /// that has two of its own. Every rank calls this.
+    pub fn again(&self, comm: &dyn Communicator) -> Result<Self, Error> {
+        let mut next = Self::open(
+            comm,
+            &self.folder,
+            self.settings.clone(),
+            self.share.clone(),
+        )?;
+        next.resumed = next.found.first().copied();
+        Ok(next)
     }
 
     /// Removes the earlier run's checkpoints, for a run that starts afresh. Every rank calls this,

@@ -28,6 +28,9 @@ pub struct Manifest {
     /// The sections that follow the first in each part.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub secant_sets: usize,
+    /// Whether the parts of the first time rank end in one more section.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_extra: bool,
     /// By rank.
     pub parts: Vec<Entry>,
 }

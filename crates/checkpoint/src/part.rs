@@ -1,6 +1,6 @@
 //! One rank's file: 8-byte little-endian words, under the checksums of [`blocks`]. A [`Header`], the
 //! points, the runs as start and end, the observables, and the states. Each set of secants follows as
-//! another such section.
+//! another such section, and so do the extra words and states.
 
 use std::fs::File;
 use std::io;
@@ -116,18 +116,29 @@ pub fn write(
     for (head, set) in heads.iter().zip(part.secants) {
         pieces.extend([cast_slice::<_, u8>(head), cast_slice(set.states)]);
     }
+    let extra = part.extra.map(|extra| {
+        let numbers = Vec::from_iter(1..=extra.states.len());
+        (
+            head(identity, &numbers, &share.runs, extra.words.len()),
+            extra,
+        )
+    });
+    if let Some((head, extra)) = &extra {
+        pieces.extend([cast_slice::<_, u8>(head), cast_slice(extra.words)]);
+        pieces.extend(extra.states.iter().map(|state| cast_slice::<_, u8>(state)));
+    }
     blocks::write(file, &pieces)
 }
 
-/// What the manifest is to say of a part that has just been written, with so many sets of secants.
-pub fn entry(path: &Path, secant_sets: usize) -> io::Result<Entry> {
+/// What the manifest is to say of a part that has just been written, with so many `further` sections.
+pub fn entry(path: &Path, further: usize) -> io::Result<Entry> {
     let file = blocks::open(path)?;
     let header = |offset: u64| {
         let mut words = [0; WORDS];
         (file.read_exact_at(cast_slice_mut(&mut words), offset)).map(|()| Header::from_words(words))
     };
     let mut bytes = 0u64;
-    for _ in 0..=secant_sets {
+    for _ in 0..=further {
         bytes = bytes.saturating_add(header(bytes)?.offsets()[3].saturating_mul(8));
     }
     Ok(header(0)?.entry(bytes))
@@ -143,7 +154,7 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// Section 0 has the iterate, and the others the sets of secants.
+    /// Section 0 has the iterate.
     pub fn open(
         folder: &Path,
         generation: Generation,

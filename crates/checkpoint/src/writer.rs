@@ -43,6 +43,7 @@ impl Checkpoints {
             space_ranks: self.share.space_ranks,
             history: Vec::new(),
             secant_sets: 0,
+            has_extra: false,
             parts: Vec::new(),
         };
         let committer = || Committer::new(&self.folder, manifest, parts, self.resumed);
@@ -90,6 +91,7 @@ impl Writer {
             contents: Contents {
                 history: history.iter().map(Record::new).collect(),
                 secant_sets: part.secants.len(),
+                has_extra: part.extra.is_some(),
             },
         };
         self.background.hand_over(written, &mut self.committer)

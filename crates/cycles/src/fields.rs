@@ -12,6 +12,8 @@ pub(crate) struct Field {
     runs: Vec<Range<usize>>,
     /// The scale that the integrator declared, or 0.
     pub scale: f64,
+    /// The least magnitude that its errors are relative to.
+    pub least: f64,
 }
 
 impl Field {
@@ -62,6 +64,7 @@ pub(crate) fn fields(
     scales.resize(count, 0.0);
     let empty = |scale| Field {
         runs: Vec::new(),
+        least: 0.0,
         scale,
     };
     let mut fields: Vec<Field> = all_reduce(space, scales, f64::max)?

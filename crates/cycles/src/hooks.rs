@@ -50,12 +50,27 @@ pub struct Hooks<'a> {
     pub guess: Option<&'a Trajectory<'a>>,
     /// Asked after each iteration that has not converged. It ends the solve as [`Error::Stalled`].
     pub gives_up: Option<&'a GivesUp<'a>>,
+    /// In a shadow, the first state that takes the place of the one that the guess belongs to.
+    pub(crate) shadow: Option<&'a [f64]>,
 }
 
 impl Hooks<'_> {
     pub(crate) fn interrupted(&self) -> bool {
         self.interrupt
             .is_some_and(|flag| flag.load(Ordering::Relaxed))
+    }
+
+    /// Tells the log and the observer of an iteration whose verdict is final.
+    pub(crate) fn announce(&mut self, iteration: &Iteration) {
+        let Iteration {
+            number,
+            measure,
+            residual,
+            error_estimate,
+            ..
+        } = *iteration;
+        tracing::info!(target: "atmgrit", iteration = number, measure, residual, error_estimate, "iteration");
+        self.tell(|observer| observer.iteration(iteration));
     }
 
     pub(crate) fn tell(&mut self, news: impl FnOnce(&mut dyn Observer)) {

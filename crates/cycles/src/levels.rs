@@ -12,6 +12,10 @@ use crate::secants::Metric;
 use crate::stepper::Stepper;
 use crate::{Error, Method, Stop, Work, vector};
 
+/// A periodic solve's first guess is no part of its result. But a field whose steady state is 0 needs
+/// something to be measured against: this fraction of the guess.
+const OF_A_GUESS: f64 = 1e-6;
+
 pub(crate) struct Levels<'a> {
     pub space: &'a dyn Communicator,
     pub steppers: Vec<Stepper<'a>>,
@@ -108,6 +112,12 @@ impl<'a> Levels<'a> {
             levels.initial.push(initial);
         }
         levels.fields = fields(0, &*levels.steppers[0].integrator, space)?;
+        for field in &mut levels.fields {
+            let initial = field.size(&levels.initial[0], &levels.initial[0]);
+            field.least = field
+                .scale
+                .max(initial * if method.periodic { OF_A_GUESS } else { 1.0 });
+        }
         if method.secants > 0 {
             let like_it = |shape: &Vec<usize>| *shape == levels.shapes[hierarchy.coarsest()];
             let level = levels.shapes.iter().position(like_it).unwrap_or(0);
@@ -195,6 +205,31 @@ impl<'a> Levels<'a> {
             fields: &self.coarsest_fields,
             space: self.space,
         }
+    }
+
+    pub fn fine_metric(&self) -> Metric<'_> {
+        Metric {
+            fields: &self.fields,
+            space: self.space,
+        }
+    }
+
+    /// Whether a state is finite on all ranks in space.
+    pub fn is_finite(&self, state: &[f64]) -> Result<bool, Error> {
+        let lost = vec![(!vector::is_finite(state)).into()];
+        Ok(all_reduce(self.space, lost, f64::max)?[0] == 0.0)
+    }
+
+    /// The start of the period after the one that ends in `last`, which may have failed.
+    pub fn wrapped(&mut self, last: &[f64]) -> Result<Vec<f64>, Error> {
+        let mut first = last.to_vec();
+        if self.is_finite(last)? {
+            self.steppers[0].ask("mapping the last state to the first", |integrator| {
+                integrator.wrap(last, &mut first)?;
+                finite(&first)
+            })?;
+        }
+        Ok(first)
     }
 
     /// This rank's part of a state of the coarsest level.

@@ -28,6 +28,8 @@
 #![forbid(unsafe_code)]
 
 mod acceleration;
+mod anderson;
+mod chunks;
 mod cycle;
 mod error;
 mod execute;
@@ -39,6 +41,7 @@ mod memory;
 mod method;
 mod order;
 mod outcome;
+mod periodic;
 mod position;
 mod programs;
 mod purity;
@@ -55,19 +58,21 @@ mod stepping;
 mod stop;
 mod store;
 mod threads;
+mod time;
 mod vector;
 mod watch;
 
+pub use chunks::Chunks;
 pub use error::Error;
 pub use hooks::{GivesUp, Hooks, Observer, Trajectory};
 pub use memory::{checkpoint_secants, checkpoint_states, memory};
 pub use method::{
     Block, Cycle, Guess, MAX_SUBSTEPS, MAX_SWEEPS, Method, MethodError, Norm, PerLevel, Stop,
 };
-pub use outcome::{Outcome, Stopped, Work};
+pub use outcome::{Chunk, Outcome, Stopped, Work};
 pub use position::Position;
 pub use rank::{Group, Rank};
 pub use saved::Saved;
 pub use solution::{Solution, State, Visitor};
-pub use store::{Iteration, Part, SecantSet, Store, StoreError, Stored};
+pub use store::{Extra, Iteration, Part, SecantSet, Store, StoreError, Stored};
 pub use threads::{count_threads, wanted_threads};

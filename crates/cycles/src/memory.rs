@@ -3,6 +3,7 @@
 use atmgrit_grid::Hierarchy;
 use atmgrit_problem::Integrator;
 
+use crate::anderson::DEPTH;
 use crate::schedule::{Schedule, Spaces};
 use crate::secants::NEIGHBOURS;
 use crate::{Method, Saved, stepping};
@@ -46,7 +47,14 @@ pub fn memory(
         // Each C-point's residual, and its index in the result.
         _ => 2.0 * schedule.stored(0).len() as f64 + fits(schedule),
     };
-    (8.0 * (states + observables + rest)) as u64
+    // The secants of the starts, and while a period is made, the one before it.
+    let periodic = match (method.periodic && rank == 0, hierarchy.levels()) {
+        (false, _) => 0.0,
+        (true, levels) => {
+            (2 * (DEPTH + 6) * integrators[0].size()) as f64 + if levels == 1 { rest } else { 0.0 }
+        }
+    };
+    (8.0 * (states + observables + rest + periodic)) as u64
 }
 
 /// The numbers in the secants' least squares, which outweigh small states.

@@ -7,7 +7,7 @@ pub const MAX_SWEEPS: usize = 1000;
 /// The most substeps in a step.
 pub const MAX_SUBSTEPS: usize = 1_000_000;
 
-/// How to solve on a hierarchy. The fields are the run file's `[solver]` keys.
+/// How to solve on a hierarchy. The fields are the run file's `[solver]` keys, and two of `[time]`.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Method {
@@ -50,8 +50,14 @@ pub struct Method {
     /// How many iterations a rank may finish without a verdict and still go on. 0 is lock-step;
     /// `None` is one less than the ranks, up to 8. It changes no bit of the result.
     pub run_ahead: Option<usize>,
+    /// The stretches of time that a run solves one after another, with [`Chunks`](crate::Chunks).
+    pub chunks: usize,
+    /// Whether to find the solution that ends where it starts. The initial value is then a guess.
+    pub periodic: bool,
     /// Whether it stands in for a method whose extrapolation or secants went wrong.
     pub(crate) is_fallback: bool,
+    /// Whether it only follows an error of the first state through a chunk that is solved.
+    pub(crate) is_shadow: bool,
 }
 
 impl Default for Method {
@@ -75,7 +81,10 @@ impl Default for Method {
             check_purity: true,
             max_iterations: 100,
             run_ahead: None,
+            chunks: 1,
+            periodic: false,
             is_fallback: false,
+            is_shadow: false,
         }
     }
 }
@@ -245,6 +254,7 @@ impl Method {
             }
         }
         self.validate_acceleration(hierarchy)?;
+        self.validate_time(hierarchy)?;
         if !(self.tolerance >= 0.0 && self.tolerance.is_finite()) {
             return refuse(
                 "solver.tolerance",
@@ -299,7 +309,8 @@ impl Method {
     pub fn block(&self, hierarchy: &Hierarchy, ranks: usize) -> usize {
         match self.window_block {
             Block::Points(points) => points,
-            Block::Auto => (hierarchy.points(hierarchy.coarsest()) - 1).div_ceil(ranks.max(1)),
+            Block::Auto => (hierarchy.points(hierarchy.coarsest()) - 1)
+                .div_ceil(ranks.max(1) * self.chunks.max(1)),
         }
     }
 

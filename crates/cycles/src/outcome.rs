@@ -18,6 +18,26 @@ pub enum Stopped {
     Interrupted,
     /// The test had not passed, but the residual is down to rounding errors in every field.
     Rounding,
+    /// A periodic solve found no steady state. The last warning says why.
+    NoSteadyState,
+    /// Every chunk passed its test, but their errors have grown beyond the limit in later chunks.
+    CarriedError,
+}
+
+/// How one chunk of a run went.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Chunk {
+    /// Its first time.
+    pub start: f64,
+    /// Its last time.
+    pub stop: f64,
+    /// Its iterations.
+    pub iterations: usize,
+    /// Whether it passed its own test.
+    pub converged: bool,
+    /// The estimated relative error in it, with what it inherited from earlier chunks.
+    pub error_estimate: Option<f64>,
 }
 
 /// The work on one level.
@@ -46,7 +66,9 @@ pub struct Outcome {
     pub error_estimate: Option<f64>,
     /// Every iteration, with those of a resumed checkpoint.
     pub history: Vec<Iteration>,
-    /// How many of them came from a checkpoint.
+    /// In a run of several chunks, each that was begun. The history has their iterations in turn.
+    pub chunks: Vec<Chunk>,
+    /// How many iterations came from a checkpoint.
     pub resumed_from: usize,
     /// By level, the work of all time ranks that the result needed.
     pub work: Vec<Work>,

@@ -3,6 +3,15 @@
 use crate::schedule::{ESTIMATE, Program, Schedule, Start, Task};
 use crate::{Cycle, Guess, cycle};
 
+/// An iteration in which point 0 changes after the restriction.
+#[derive(Default)]
+pub(crate) struct Phases {
+    pub restriction: Vec<Task>,
+    /// A periodic solve repeats this, from one point 0 after another.
+    pub coarse: Vec<Task>,
+    pub relaxation: Vec<Task>,
+}
+
 impl Schedule<'_> {
     /// Iteration 0: the first iterate, and the sweep of level 0 that the first cycle starts from.
     pub fn opening(&self, start: Start) -> Vec<Task> {
@@ -20,11 +29,46 @@ impl Schedule<'_> {
             } else {
                 rank.load();
             }
+            if start == Start::Given {
+                rank.close_period();
+            }
             rank.f_relax(0);
         })
     }
 
-    /// Any later iteration.
+    /// Those of a periodic iteration, or the first of a shadow.
+    pub(crate) fn phases(&self) -> Phases {
+        let mut phases = Phases::default();
+        let program = match self.method.is_shadow {
+            true => Program::before_guess(*self),
+            false => Program::after_sweep(*self),
+        };
+        phases.relaxation = program.write(|rank| {
+            if self.method.is_shadow {
+                rank.load();
+                rank.assume_solved();
+            }
+            rank.restrict(0);
+            phases.restriction = rank.cut();
+            cycle::cycle(rank, 1, self.method.cycle);
+            rank.correct(0);
+            rank.close_period();
+            phases.coarse = rank.cut();
+            rank.relax_to_the_end();
+        });
+        if self.method.is_shadow {
+            for tasks in [
+                &mut phases.restriction,
+                &mut phases.coarse,
+                &mut phases.relaxation,
+            ] {
+                *tasks = for_estimate(std::mem::take(tasks));
+            }
+        }
+        phases
+    }
+
+    /// Any later iteration. A periodic solve makes its coarse part several times.
     pub fn iteration(&self) -> Vec<Task> {
         Program::after_sweep(*self).write(|rank| {
             if !self.is_parareal() {
@@ -37,7 +81,7 @@ impl Schedule<'_> {
 
     /// The error estimate, where it follows every iteration and adds work. Otherwise nothing.
     pub fn estimate(&self) -> Vec<Task> {
-        match self.estimates_always() && !self.is_parareal() {
+        match self.estimates_always() && !self.begins_with_correction() {
             true => self.correction(),
             false => Vec::new(),
         }
@@ -63,9 +107,12 @@ impl Schedule<'_> {
         }
     }
 
-    /// What is left of an iteration of Parareal after [`Schedule::correction`].
+    /// What is left of an iteration that [begins with its correction](Self::begins_with_correction).
     pub(crate) fn after_correction(&self) -> Vec<Task> {
-        Program::after_sweep(*self).write(Program::parareal_sweep)
+        match self.moves_origin() {
+            true => self.phases().relaxation,
+            false => Program::after_sweep(*self).write(Program::parareal_sweep),
+        }
     }
 
     /// Makes again, without a message, what an iterate's last sweep left for the next cycle.

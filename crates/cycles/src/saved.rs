@@ -34,15 +34,20 @@ impl Saved {
 
     /// The number of saved points.
     pub fn count(self, hierarchy: &Hierarchy) -> usize {
-        self.before(hierarchy, hierarchy.points(0))
+        // Point 0 of a chunk belongs to the one before.
+        let first = hierarchy.offset(0).min(1);
+        self.before(hierarchy, hierarchy.points(0)) - self.before(hierarchy, first)
     }
 
-    /// The number of saved points before `point`.
+    /// The number of saved points before `point`. Those of earlier chunks count too.
     pub fn before(self, hierarchy: &Hierarchy, point: usize) -> usize {
         match (self.stride(hierarchy), self) {
-            (Some(stride), _) => point.div_ceil(stride),
-            (None, Self::CPoints) if point > 0 => hierarchy.coarse_floor(0, point - 1) + 1,
-            (None, Self::Final) => usize::from(point == hierarchy.points(0)),
+            (Some(stride), _) => (hierarchy.offset(0) + point).div_ceil(stride),
+            (None, Self::CPoints) if point == 0 => hierarchy.offset(1),
+            (None, Self::CPoints) => hierarchy.offset(1) + hierarchy.coarse_floor(0, point - 1) + 1,
+            (None, Self::Final) => {
+                (point == hierarchy.points(0) && !hierarchy.is_continued()).into()
+            }
             (None, _) => 0,
         }
     }
@@ -50,8 +55,8 @@ impl Saved {
     /// The point of level 0 that is saved as number `index`.
     pub fn point(self, hierarchy: &Hierarchy, index: usize) -> usize {
         match (self.stride(hierarchy), self) {
-            (Some(stride), _) => index * stride,
-            (None, Self::CPoints) => hierarchy.c_point(0, index),
+            (Some(stride), _) => index * stride - hierarchy.offset(0),
+            (None, Self::CPoints) => hierarchy.c_point(0, index - hierarchy.offset(1)),
             (None, _) => hierarchy.times().steps(),
         }
     }

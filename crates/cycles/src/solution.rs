@@ -23,6 +23,16 @@ pub(crate) struct Share {
     pub observables: Vec<f64>,
 }
 
+impl Share {
+    /// The state of its last point.
+    pub fn last(&self, size: usize) -> &[f64] {
+        match self.end.is_empty() {
+            true => &self.states[self.states.len() - size..],
+            false => &self.end,
+        }
+    }
+}
+
 /// How one rank's work ended.
 pub(crate) struct Ending {
     pub end: End,
@@ -41,6 +51,8 @@ pub(crate) struct Ending {
     pub needed: Option<Vec<Work>>,
     /// None after a failure, or an interrupt before there was a result.
     pub share: Option<Share>,
+    /// On the first rank of a periodic solve, a change of the first state that seems to grow.
+    pub growing: Option<Vec<f64>>,
 }
 
 /// One rank's part of the solution.
@@ -50,6 +62,8 @@ pub struct Solution {
     pub(crate) points: Range<usize>,
     pub(crate) share: Share,
     pub(crate) whole: bool,
+    /// See [`Ending::growing`].
+    pub(crate) growing: Option<Vec<f64>>,
 }
 
 /// A saved state, or this rank's part of it in space.
@@ -78,7 +92,8 @@ impl Solution {
         self.whole
     }
 
-    /// The points of level 0 that this rank answers for. Point 0 is the first rank's.
+    /// The points of level 0 that this rank answers for. Point 0 is the first rank's, or in a chunk
+    /// that of the chunk before.
     pub fn points(&self) -> Range<usize> {
         self.points.clone()
     }
@@ -129,7 +144,7 @@ impl Solution {
                 stepper,
                 State {
                     index,
-                    point,
+                    point: hierarchy.offset(0) + point,
                     time: hierarchy.time(0, point),
                     values,
                 },

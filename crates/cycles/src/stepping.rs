@@ -29,13 +29,17 @@ struct Stepping<'r, 'a, 'h> {
     share: Share,
     /// The newest point that is in a checkpoint.
     saved: usize,
+    /// The largest magnitude of each field so far, if that is wanted.
+    sizes: &'r mut [f64],
 }
 
+/// Raises `sizes`, which may be empty, to the fields' magnitudes on the way.
 pub(crate) fn step_through(
     hierarchy: &Hierarchy,
     levels: &mut Levels,
     saved: Saved,
     hooks: &mut Hooks,
+    sizes: &mut [f64],
 ) -> Ending {
     let bytes = saved
         .count(hierarchy)
@@ -61,6 +65,7 @@ pub(crate) fn step_through(
         watch,
         share,
         saved: 0,
+        sizes,
     };
 
     let (span, guessed) = (spans::task(0, "stepping", 0), Some(Instant::now()));
@@ -98,6 +103,7 @@ pub(crate) fn step_through(
         done,
         estimated: done,
         dropped: 0,
+        growing: None,
         unsaved,
     }
 }
@@ -134,10 +140,16 @@ impl Stepping<'_, '_, '_> {
         let (size, width) = (self.levels.steppers[0].size, self.levels.observables.len());
         let (mut next, mut rows, mut earliest) = (vec![0.0; size], Vec::new(), Instant::now());
         let speaks = self.levels.space.rank() == 0;
+        let offset = self.hierarchy.offset(0);
+        // The magnitudes of a period need a few looks at it.
+        let call = match self.sizes {
+            [] => CALL,
+            _ => CALL.min(self.hierarchy.times().steps().div_ceil(5)),
+        };
         while self.reached() < self.hierarchy.times().steps() {
             let (first, newest) = (self.reached(), self.share.states.len() - size);
-            let last = [CALL, stride]
-                .map(|step| (first / step + 1).saturating_mul(step))
+            let last = [call, stride]
+                .map(|step| ((offset + first) / step + 1).saturating_mul(step) - offset)
                 .into_iter()
                 .fold(self.hierarchy.times().steps(), usize::min);
             rows.resize((last - first) * width, 0.0);
@@ -148,7 +160,10 @@ impl Stepping<'_, '_, '_> {
                 &mut rows,
                 &self.watch,
             )?;
-            if !first.is_multiple_of(stride) {
+            for (field, size) in self.levels.fields.iter().zip(&mut *self.sizes) {
+                *size = size.max(field.size(&next, &next));
+            }
+            if first > 0 && !(offset + first).is_multiple_of(stride) {
                 self.share.points.pop();
                 self.share.states.truncate(newest);
             }

@@ -93,6 +93,25 @@ pub struct Part<'a> {
     /// What the secants have learned, in as many sets on every rank. A resume without them
     /// converges too, but not to the same bits.
     pub secants: &'a [SecantSet<'a>],
+    /// On the first time rank of a periodic solve or of a chunk, what else a resume needs.
+    pub extra: Option<Extra<'a>>,
+}
+
+/// Numbers and states of level 0 that belong to no point.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Extra<'a> {
+    /// The same on all ranks in space.
+    pub words: &'a [f64],
+    /// This rank's part of each.
+    pub states: &'a [&'a [f64]],
+}
+
+impl<'a> Extra<'a> {
+    /// For [`Part::extra`].
+    pub fn new(words: &'a [f64], states: &'a [&'a [f64]]) -> Self {
+        Self { words, states }
+    }
 }
 
 /// States of the coarsest level, one at each of a rank's points of that level.
@@ -132,6 +151,7 @@ impl<'a> Part<'a> {
             states,
             observables,
             secants: &[],
+            extra: None,
         }
     }
 }
@@ -163,6 +183,11 @@ pub trait Stored {
     /// Reads this rank's part of the state at a point of level 0. A rank asks, in increasing
     /// order, for the C-points that it owns; in plain time stepping, for all of `points`.
     fn read(&mut self, point: usize, state: &mut [f64]) -> Result<(), StoreError>;
+
+    /// The words of [`Part::extra`], and this rank's part of each of its states.
+    fn extra(&mut self) -> Result<(Vec<f64>, Vec<Vec<f64>>), StoreError> {
+        Err("the checkpoint lacks what a periodic run, or one in chunks, goes on from".into())
+    }
 
     /// How many sets [`Part::secants`] had.
     fn secant_sets(&self) -> usize {

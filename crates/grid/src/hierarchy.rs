@@ -60,6 +60,9 @@ pub struct Hierarchy {
     times: TimeGrid,
     coarsening: Vec<Coarsening>,
     points: Vec<usize>,
+    /// In a chunk, each level's points before it, and whether there are any after it.
+    offsets: Vec<usize>,
+    is_continued: bool,
 }
 
 impl Hierarchy {
@@ -75,6 +78,8 @@ impl Hierarchy {
             points.push(entry.c_points(level, points[level])?);
         }
         Ok(Self {
+            offsets: vec![0; points.len()],
+            is_continued: false,
             times,
             coarsening,
             points,
@@ -92,6 +97,77 @@ impl Hierarchy {
         };
         let coarsening = (1..levels.clamp(2, MAX_LEVELS)).map(factor).collect();
         Self::new(times, coarsening)
+    }
+
+    /// Number `index` of `count` stretches of time, which share the steps of the coarsest level
+    /// evenly. It has this hierarchy's points on every level, numbered from 0 again. The last is the longest.
+    ///
+    /// # Panics
+    /// Unless `index < count`, and the coarsest level has `count` steps or more.
+    pub fn chunk(&self, index: usize, count: usize) -> Self {
+        let (coarsest, is_continued) = (self.coarsest(), index + 1 < count);
+        let steps = self.points[coarsest] - 1;
+        assert!(
+            index < count && count <= steps,
+            "no chunk {index} of {count}"
+        );
+        let on_each_level = |index: usize| {
+            let mut points = vec![(index as u64 * steps as u64 / count as u64) as usize];
+            (0..coarsest)
+                .rev()
+                .for_each(|level| points.insert(0, self.c_point(level, points[0])));
+            points
+        };
+        let firsts = on_each_level(index);
+        let lasts = match is_continued {
+            true => on_each_level(index + 1),
+            false => self.points.iter().map(|points| points - 1).collect(),
+        };
+        let coarsening = self
+            .coarsening
+            .iter()
+            .enumerate()
+            .map(|(level, entry)| match entry {
+                Coarsening::Factor(factor) => Coarsening::Factor(*factor),
+                Coarsening::Keep(keep) => {
+                    let own = &keep[firsts[level + 1]..=lasts[level + 1]];
+                    Coarsening::Keep(own.iter().map(|point| point - firsts[level]).collect())
+                }
+            });
+        Self {
+            times: self.times.part(firsts[0], lasts[0]),
+            coarsening: coarsening.collect(),
+            points: (firsts.iter().zip(lasts))
+                .map(|(first, last)| last - first + 1)
+                .collect(),
+            offsets: firsts,
+            is_continued,
+        }
+    }
+
+    /// In a [chunk](Self::chunk), the number that point 0 of `level` has in the whole. Otherwise 0.
+    #[inline]
+    pub fn offset(&self, level: usize) -> usize {
+        self.offsets[level]
+    }
+
+    /// Whether it is a chunk that another follows.
+    pub fn is_continued(&self) -> bool {
+        self.is_continued
+    }
+
+    /// Whether F-points of level 0 follow its last C-point.
+    pub fn is_open(&self) -> bool {
+        self.levels() > 1 && self.intervals() == self.points[1]
+    }
+
+    /// The same with the last point of level 0 as a C-point, which a periodic solve needs.
+    pub fn closed(mut self) -> Self {
+        if self.is_open() {
+            let kept = (0..self.points[1]).map(|j| self.c_point(0, j));
+            self.coarsening[0] = Coarsening::Keep(kept.chain([self.times.steps()]).collect());
+        }
+        Self::new(self.times, self.coarsening).expect("one more point fits every coarsening")
     }
 
     /// The times of level 0.

@@ -14,7 +14,9 @@ pub struct TimeGrid(Times);
 #[derive(Clone, Debug, PartialEq)]
 enum Times {
     Uniform {
+        /// The time of the point `offset` steps before point 0.
         start: f64,
+        offset: usize,
         stop: f64,
         dt: f64,
         steps: usize,
@@ -43,6 +45,7 @@ impl TimeGrid {
         }
         Ok(Self(Times::Uniform {
             start,
+            offset: 0,
             stop,
             dt,
             steps,
@@ -73,6 +76,22 @@ impl TimeGrid {
         Ok(Self(Times::Listed(times)))
     }
 
+    /// The points from `first` to `last`, whose times and steps keep their bits.
+    pub(crate) fn part(&self, first: usize, last: usize) -> Self {
+        Self(match self.0 {
+            Times::Uniform {
+                start, offset, dt, ..
+            } => Times::Uniform {
+                start,
+                offset: offset + first,
+                stop: self.time(last),
+                dt,
+                steps: last - first,
+            },
+            Times::Listed(ref times) => Times::Listed(times[first..=last].into()),
+        })
+    }
+
     /// The number of steps, one less than the points.
     #[inline]
     pub fn steps(&self) -> usize {
@@ -95,7 +114,9 @@ impl TimeGrid {
     pub fn time(&self, point: usize) -> f64 {
         match &self.0 {
             Times::Uniform { stop, steps, .. } if point == *steps => *stop,
-            Times::Uniform { start, dt, .. } => start + f64::from(point as u32) * dt,
+            Times::Uniform {
+                start, offset, dt, ..
+            } => start + f64::from((offset + point) as u32) * dt,
             Times::Listed(times) => times[point],
         }
     }
@@ -115,8 +136,10 @@ impl TimeGrid {
     pub fn fill(&self, first: usize, times: &mut [f64], dts: &mut [f64]) {
         let last = first + dts.len();
         match &self.0 {
-            Times::Uniform { start, dt, .. } => {
-                let base = f64::from(first as u32);
+            Times::Uniform {
+                start, offset, dt, ..
+            } => {
+                let base = f64::from((offset + first) as u32);
                 for (time, i) in times.iter_mut().zip(0i32..) {
                     *time = start + (base + f64::from(i)) * dt;
                 }

@@ -116,6 +116,20 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
 
     #[test]
+    fn chunks_tile_every_level_with_the_same_times(whole in hierarchies(), share in 0.0..1.0f64) {
+        let count = 1 + (share * (whole.points(whole.coarsest()) - 1) as f64) as usize;
+        let chunks = Vec::from_iter((0..count).map(|index| whole.chunk(index, count)));
+        for level in 0..whole.levels() {
+            let steps = |it: &Hierarchy| Vec::from_iter((1..it.points(level)).map(|i| {
+                (it.offset(level) + i, it.time(level, i - 1), it.time(level, i), it.dt(level, i))
+            }));
+            prop_assert_eq!(Vec::from_iter(chunks.iter().flat_map(steps)), steps(&whole));
+        }
+        prop_assert!(chunks.iter().all(|it| !(it.is_continued() && it.is_open())));
+        prop_assert!(!whole.closed().is_open());
+    }
+
+    #[test]
     fn the_weights_of_a_sum_match_the_first_error_terms_of_the_fine_march(
         counts in prop::sample::subsequence(Vec::from_iter(1..=12usize), 2..=5),
         order in 1..5usize,

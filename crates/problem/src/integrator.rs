@@ -94,6 +94,13 @@ pub trait Integrator {
         Err(Error::unsupported("transfer between spatial grids"))
     }
 
+    /// In a periodic run, maps the state at the stop time to the one that the next period starts
+    /// from: a change of sign for half-wave symmetry, or a permutation for a rotor that has moved on.
+    fn wrap(&mut self, last: &[f64], first: &mut [f64]) -> Result<(), Error> {
+        first.copy_from_slice(last);
+        Ok(())
+    }
+
     /// Whether other instances may work on other threads of this process meanwhile.
     fn thread_safety(&self) -> ThreadSafety {
         ThreadSafety::Safe

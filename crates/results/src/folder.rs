@@ -190,7 +190,7 @@ fn unwritable(folder: &Path) -> impl Fn(io::Error) -> Error {
 }
 
 /// Not its parents: an output folder that has been removed must not quietly come back unlocked.
-fn make_folder(path: &Path) -> io::Result<()> {
+pub(crate) fn make_folder(path: &Path) -> io::Result<()> {
     match fs::create_dir(path) {
         Err(cause) if cause.kind() == ErrorKind::AlreadyExists => Ok(()),
         other => other,

@@ -24,6 +24,7 @@ compile_error!("states are stored as they lie in memory, which must be little-en
 
 mod components;
 mod error;
+mod finished;
 mod folder;
 mod lock;
 mod names;
@@ -40,10 +41,11 @@ mod solution;
 mod summary;
 
 pub use error::Error;
+pub use finished::Finished;
 pub use folder::{Existing, Folder};
 pub use observables::Observables;
 pub use publish::write_whole;
 pub use reader::{Results, Solution};
 pub use remains::clear_remains;
 pub use solution::SolutionWriter;
-pub use summary::{FORMAT, Level, Seconds, Summary};
+pub use summary::{Chunk, FORMAT, Level, Seconds, Summary};

@@ -25,6 +25,8 @@ pub const FIELD_STEMS: [&str; 2] = ["solution", "field-"];
 pub const LISTING: &str = ".files.json";
 
 pub const CHECKPOINTS: &str = "checkpoints";
+/// The states and observables of finished chunks, in [`CHECKPOINTS`].
+pub const FINISHED: &str = "chunks.bin";
 /// The file that commits a checkpoint, in a folder of [`CHECKPOINTS`].
 pub const MANIFEST: &str = "manifest.json";
 

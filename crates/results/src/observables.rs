@@ -66,19 +66,34 @@ impl Folder {
             Err(Error::Mismatch(cause))
         };
         agree(comm, fits)?;
+        self.write_rows(comm, names, rows, |write| {
+            let mut rows = times.clone().enumerate();
+            rows.try_for_each(|(row, time)| {
+                write(time, &values[row * names.len()..][..names.len()])
+            })
+        })
+    }
+
+    /// The same for so many `rows`, which `each` passes on one by one, as often as it is called.
+    pub(crate) fn write_rows(
+        &self,
+        comm: &dyn Communicator,
+        names: &[String],
+        rows: usize,
+        each: impl Fn(&mut dyn FnMut(f64, &[f64]) -> io::Result<()>) -> io::Result<()>,
+    ) -> Result<(), Error> {
         let write = |out: &mut dyn Write| {
             if comm.rank() == 0 {
                 write_header(out, names)?;
             }
-            for (row, time) in times.clone().enumerate() {
+            each(&mut |time, values| {
                 // `Debug` gives the shortest text that reads back as the same number.
                 write!(out, "{time:?}")?;
-                for value in &values[row * names.len()..][..names.len()] {
-                    write!(out, ",{value:?}")?;
-                }
-                writeln!(out)?;
-            }
-            Ok(())
+                values
+                    .iter()
+                    .try_for_each(|value| write!(out, ",{value:?}"))?;
+                writeln!(out)
+            })
         };
         // The text is made twice, first to measure it, so that it is never held in memory.
         let mut length = Length(0);

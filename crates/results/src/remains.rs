@@ -29,6 +29,7 @@ fn has_remains(folder: &Path) -> bool {
 pub fn are_committed(folder: &Path) -> Vec<bool> {
     let checkpoints = fs::read_dir(folder.join(names::CHECKPOINTS));
     let checkpoints = checkpoints.into_iter().flatten().flatten();
+    let checkpoints = checkpoints.filter(|entry| entry.file_name() != names::FINISHED);
     let is_committed = |checkpoint: fs::DirEntry| checkpoint.path().join(names::MANIFEST).exists();
     checkpoints.map(is_committed).collect()
 }

@@ -43,6 +43,9 @@ pub struct Summary {
     /// The norm of the residual after each iteration, under every stopping test.
     #[serde(default, with = "number")]
     pub residual_norms: Vec<f64>,
+    /// In a run of several chunks, each that was begun. The lists above have their iterations in turn.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub chunks: Vec<Chunk>,
     /// The iterations taken from a checkpoint.
     pub resumed_from: usize,
     /// The number of ranks.
@@ -73,6 +76,23 @@ pub struct Summary {
 
 fn one() -> usize {
     1
+}
+
+/// How one chunk went.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Chunk {
+    /// Its first time.
+    pub start: f64,
+    /// Its last time.
+    pub stop: f64,
+    /// Its iterations.
+    pub iterations: usize,
+    /// Whether it passed its own test.
+    pub converged: bool,
+    /// The estimated relative error in it, with what it inherited from earlier chunks.
+    #[serde(default, with = "number")]
+    pub error_estimate: Option<f64>,
 }
 
 /// The wall time of a run's stages.
@@ -147,6 +167,7 @@ impl Default for Summary {
             iterations: 0,
             residuals: Vec::new(),
             residual_norms: Vec::new(),
+            chunks: Vec::new(),
             resumed_from: 0,
             ranks: 1,
             space_ranks: 1,

@@ -96,6 +96,8 @@ impl RunFile {
         let times = time::grid(&table("time"), &folder)?;
         let hierarchy = solver::hierarchy(&table("solver"), &table("level"), times)?;
         let mut method = solver::method(&table("solver"))?;
+        time::kind(&table("time"), &mut method)?;
+        let hierarchy = method.fit(hierarchy);
         let mut values = Vec::new();
         let levels = solver::levels(&table("level"), &hierarchy)?;
         let kept = solver::is_auto(&table("solver")).then(|| auto::kept(&table("solver"), &levels));

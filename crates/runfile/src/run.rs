@@ -192,6 +192,7 @@ impl Run {
     /// The same problem solved another way. A level that is new gets the plugin's values of the
     /// coarsest one so far.
     pub fn with_solver(&self, hierarchy: Hierarchy, method: Method) -> Result<Self, Error> {
+        let hierarchy = method.fit(hierarchy);
         (method.validate(&hierarchy)).map_err(|error| self.refuse(&error.key, &error))?;
         let mut run = self.clone();
         let coarsest = self.values[self.hierarchy.coarsest()].clone();

@@ -50,6 +50,14 @@ impl Run {
                 |(name, value): (String, String)| (format!("{table}.{name}"), short(value));
             all.extend(entries.into_iter().map(setting));
         }
+        // Of finished chunks, only the saved states are left.
+        if self.method.chunks > 1 {
+            let states = self
+                .output_entries()
+                .into_iter()
+                .filter(|(name, _)| name == "states");
+            all.extend(states.map(|(_, value)| ("output.states".into(), value)));
+        }
         all
     }
 
@@ -100,6 +108,7 @@ impl Run {
         let mut entries = run.solver_entries();
         entries.retain(|(name, _)| match name.as_str() {
             "coarsening" => true,
+            "stop" | "observable" if self.method.periodic => true,
             _ if self.hierarchy.levels() == 1 => false,
             "tolerance" | "max_error" | "check_purity" | "max_iterations" | "run_ahead" => false,
             // A checkpoint takes the place of the guess.

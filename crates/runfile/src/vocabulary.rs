@@ -13,7 +13,7 @@ pub(crate) const TOP: &[&str] = &[
 ];
 pub(crate) const PROBLEM: &[&str] = &["plugin", "name"];
 pub(crate) const TIME: &[&str] = &[
-    "start", "stop", "points", "steps", "values", "file", "column", "initial",
+    "start", "stop", "points", "steps", "values", "file", "column", "initial", "chunks", "periodic",
 ];
 /// The ways to give the time grid, of which a run has one.
 pub(crate) const TIME_GRIDS: &[&str] = &["points", "steps", "values", "file"];

@@ -86,6 +86,9 @@ impl Run {
                 entry("points", times.steps() + 1),
             ],
         };
+        let method = &self.method;
+        all.extend((method.chunks > 1).then(|| entry("chunks", method.chunks)));
+        all.extend(method.periodic.then(|| entry("periodic", true)));
         all.extend(self.initial().map(|it| entry("initial", path(it))));
         all
     }

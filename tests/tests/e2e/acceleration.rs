@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::harness::{Ranks, Sandbox, Solved, finish};
+use crate::harness::{Ranks, Sandbox, finish};
 
 const ONE: Ranks = Ranks::Threads(1);
 
@@ -28,46 +28,10 @@ time = { stop = 64.0, steps = 1024 }
 solver = { coarsening = [64], cf_sweeps = 0 }
 "#;
 
-fn sandbox(run_file: &str) -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.write("run.toml", run_file);
-    sandbox
-}
-
-fn distance(a: &Solved, b: &Solved) -> f64 {
-    let [a, b] = [a, b].map(|solved| solved.states().concat());
-    assert!(!a.is_empty() && a.len() == b.len());
-    (a.iter().zip(b)).fold(0.0, |most, (a, b)| (a - b).abs().max(most))
-}
-
-/// Makes one iteration on each of the `relay`, and the rest on one thread. That must be the unbroken run.
-fn resumed_in_turn(sandbox: &Sandbox, relay: &[Ranks], settings: &[&str]) -> Solved {
-    let _ = fs::remove_dir_all(sandbox.path("out"));
-    for (done, &ranks) in relay.iter().enumerate() {
-        let limit = format!("solver.max_iterations={}", done + 1);
-        let mut run = sandbox.run("run.toml", ranks, "out", &[settings, &[&limit]].concat());
-        finish(run.arg("--resume")).expect(3);
-    }
-    finish(
-        sandbox
-            .run("run.toml", ONE, "out", settings)
-            .arg("--resume"),
-    )
-    .expect(0);
-    let (resumed, unbroken) = (
-        sandbox.results("out"),
-        sandbox.solve("run.toml", ONE, settings),
-    );
-    assert_eq!(resumed.summary["resumed_from"], relay.len(), "{settings:?}");
-    assert_eq!(resumed.residuals(), unbroken.residuals(), "{settings:?}");
-    assert!(resumed.bits() == unbroken.bits(), "{settings:?}");
-    unbroken
-}
-
 #[test]
 fn a_run_with_secants_goes_on_over_any_ranks() {
     let relay = [Ranks::each(3), vec![Ranks::Threads(40)], Ranks::each(2)].concat();
-    resumed_in_turn(&sandbox(BRUSSELATOR), &relay[..relay.len().min(4)], &[]);
+    Sandbox::with(BRUSSELATOR).resumed_in_turn(&relay[..relay.len().min(4)], &[]);
     let methods: [&[&str]; 5] = [
         &[],
         &["solver.window=3", "solver.cf_sweeps=0"],
@@ -80,13 +44,13 @@ fn a_run_with_secants_goes_on_over_any_ranks() {
         ],
     ];
     for method in methods {
-        resumed_in_turn(&sandbox(HEAT), &[7, 2, 60].map(Ranks::Threads), method);
+        Sandbox::with(HEAT).resumed_in_turn(&[7, 2, 60].map(Ranks::Threads), method);
     }
 }
 
 #[test]
 fn the_measured_order_is_recorded_and_gives_the_same_bits() {
-    let sandbox = sandbox(BRUSSELATOR);
+    let sandbox = Sandbox::with(BRUSSELATOR);
     let solved = sandbox.solve("run.toml", Ranks::Threads(3), &["level.1.extrapolate=1,2"]);
     let recorded = solved.folder.join("run.toml");
     assert!(
@@ -99,7 +63,7 @@ fn the_measured_order_is_recorded_and_gives_the_same_bits() {
 
 #[test]
 fn gray_scott_needs_far_fewer_iterations() {
-    let sandbox = sandbox(GRAY_SCOTT);
+    let sandbox = Sandbox::with(GRAY_SCOTT);
     let stepped = sandbox.solve("run.toml", ONE, &["solver.coarsening=[]"]);
     let ways = [
         "solver.secants=0",
@@ -108,7 +72,7 @@ fn gray_scott_needs_far_fewer_iterations() {
     ];
     let counts = ways.map(|way| {
         let solved = sandbox.solve("run.toml", Ranks::Threads(2), &[way]);
-        assert!(distance(&solved, &stepped) < 1e-7, "{way}");
+        assert!(solved.distance(&stepped) < 1e-7, "{way}");
         solved.residuals().len()
     });
     assert_eq!(counts, [8, 8, 2]);
@@ -116,7 +80,7 @@ fn gray_scott_needs_far_fewer_iterations() {
 
 #[test]
 fn bad_counts_are_refused_before_any_work() {
-    let sandbox = sandbox(HEAT);
+    let sandbox = Sandbox::with(HEAT);
     for settings in [
         &["level.1.extrapolate=2,1"][..],
         &["level.1.extrapolate=1,2", "level.1.substeps=2"],
@@ -130,7 +94,7 @@ fn bad_counts_are_refused_before_any_work() {
 #[test]
 fn a_run_that_fell_back_says_so_and_resumes_without() {
     // The trapezoidal rule turns a stiff value's sign, so the sum gives 5/3 of it.
-    let sandbox = sandbox(
+    let sandbox = Sandbox::with(
         r#"
 problem = { plugin = "dahlquist", lambda = -3e3, method = "trapezoidal" }
 time = { stop = 4.0, steps = 256 }
@@ -164,7 +128,7 @@ level.1 = { extrapolate = [1, 2], order = 2 }
 #[cfg(feature = "petsc")]
 #[test]
 fn ranks_in_space_share_the_secants_and_resume_on_others() {
-    let sandbox = sandbox(GRAY_SCOTT);
+    let sandbox = Sandbox::with(GRAY_SCOTT);
     let both = [
         "problem.newton=snes",
         "time.steps=256",
@@ -187,5 +151,5 @@ fn ranks_in_space_share_the_secants_and_resume_on_others() {
     let spread = sandbox.results("out");
     assert_eq!(spread.summary["resumed_from"], 2);
     assert_eq!(spread.residuals().len(), alone.residuals().len());
-    assert!(distance(&spread, &alone) < 1e-8);
+    assert!(spread.distance(&alone) < 1e-8);
 }

@@ -1,9 +1,8 @@
 //! Gray-Scott: the paper's full size, PETSc's options, and ranks in space.
 
 use std::path::PathBuf;
-use std::process::Command;
 
-use crate::harness::{Ranks, Sandbox, finish, shared_library};
+use crate::harness::{Ranks, Sandbox, finish, peak_memory, shared_library};
 
 /// Parareal with coarsening 64 (Table 1 of the paper). PyMGRIT and XBraid both give this history.
 const HISTORY: [f64; 7] = [
@@ -43,25 +42,6 @@ fn largest_difference(a: &[Vec<f64>], b: &[Vec<f64>]) -> f64 {
         .zip(b)
         .map(|(a, b)| (a - b).abs())
         .fold(0.0, f64::max)
-}
-
-/// Runs a command that must succeed, and returns its peak resident memory in bytes.
-fn peak_memory(sandbox: &Sandbox, command: &Command) -> f64 {
-    const MEASURE: &str = "import resource, subprocess, sys
-subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)";
-    let mut measured = sandbox.command("python3");
-    measured
-        .args(["-c", MEASURE])
-        .arg(command.get_program())
-        .args(command.get_args());
-    1024.0
-        * finish(&mut measured)
-            .expect(0)
-            .stdout
-            .trim()
-            .parse::<f64>()
-            .unwrap()
 }
 
 fn the_papers_size(newton: &str) {

@@ -77,6 +77,33 @@ impl Sandbox {
         }
     }
 
+    /// With `run.toml` in it.
+    pub fn with(run_file: &str) -> Self {
+        let sandbox = Self::new();
+        sandbox.write("run.toml", run_file);
+        sandbox
+    }
+
+    /// Runs `run.toml` into `out` as a job script would: it resumes if it can.
+    pub fn job(&self, ranks: Ranks, settings: &[&str]) -> Command {
+        let mut command = self.run("run.toml", ranks, "out", settings);
+        command.arg("--resume");
+        command
+    }
+
+    /// Makes one iteration on each of the `relay`, and the rest on one thread. That must be the unbroken run.
+    pub fn resumed_in_turn(&self, relay: &[Ranks], settings: &[&str]) {
+        let _ = fs::remove_dir_all(self.path("out"));
+        for (done, &ranks) in relay.iter().enumerate() {
+            let limit = format!("solver.max_iterations={}", done + 1);
+            finish(&mut self.job(ranks, &[settings, &[&limit]].concat())).expect(3);
+        }
+        finish(&mut self.job(Ranks::Threads(1), settings)).expect(0);
+        let resumed = self.results("out");
+        assert_eq!(resumed.summary["resumed_from"], relay.len(), "{settings:?}");
+        resumed.assert_same(&self.solve("run.toml", Ranks::Threads(1), settings));
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }
@@ -184,6 +211,31 @@ impl Solved {
     /// The bytes of `solution.npy`, to compare bit for bit.
     pub fn bits(&self) -> Vec<u8> {
         fs::read(self.folder.join("solution.npy")).unwrap()
+    }
+
+    /// Holds the history and the results to those of `other`, bit for bit.
+    #[track_caller]
+    pub fn assert_same(&self, other: &Self) {
+        for field in [
+            "converged",
+            "iterations",
+            "residuals",
+            "residual_norms",
+            "chunks",
+        ] {
+            assert_eq!(self.summary[field], other.summary[field], "{field}");
+        }
+        for file in ["solution.npy", "times.npy", "observables.csv"] {
+            let [a, b] = [self, other].map(|run| fs::read(run.folder.join(file)).ok());
+            assert!(a == b, "{file} differs");
+        }
+    }
+
+    /// The largest difference between the saved states of the two.
+    pub fn distance(&self, other: &Self) -> f64 {
+        let [a, b] = [self, other].map(|solved| solved.states().concat());
+        assert!(!a.is_empty() && a.len() == b.len());
+        (a.iter().zip(b)).fold(0.0, |most, (a, b)| (a - b).abs().max(most))
     }
 
     pub fn times(&self) -> Vec<f64> {
@@ -341,4 +393,23 @@ impl Ended {
         }
         self
     }
+}
+
+/// Runs a command that must succeed, and returns its peak resident memory in bytes.
+pub fn peak_memory(sandbox: &Sandbox, command: &Command) -> f64 {
+    const MEASURE: &str = "import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)";
+    let mut measured = sandbox.command("python3");
+    measured
+        .args(["-c", MEASURE])
+        .arg(command.get_program())
+        .args(command.get_args());
+    1024.0
+        * finish(&mut measured)
+            .expect(0)
+            .stdout
+            .trim()
+            .parse::<f64>()
+            .unwrap()
 }

@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::path::PathBuf;
-use std::process::Command;
 use std::time::Duration;
 
 use rustix::process::Signal;
@@ -30,19 +29,6 @@ output = { states = "c-points" }
 const AWAKE: &str = "problem.step_seconds=0";
 const ALWAYS: &str = "checkpoint.every_seconds=0";
 
-fn sandbox(run_file: &str) -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.write("run.toml", run_file);
-    sandbox
-}
-
-/// As a job script would run it.
-fn job(sandbox: &Sandbox, ranks: Ranks, settings: &[&str]) -> Command {
-    let mut command = sandbox.run("run.toml", ranks, "out", settings);
-    command.arg("--resume");
-    command
-}
-
 /// The folders of the committed checkpoints, oldest first.
 fn checkpoints(sandbox: &Sandbox) -> Vec<PathBuf> {
     let entries = fs::read_dir(sandbox.path("out/checkpoints"));
@@ -60,13 +46,7 @@ fn count(solved: &Solved, field: &str) -> u64 {
 #[track_caller]
 fn same_as(sandbox: &Sandbox, unbroken: &Solved) -> u64 {
     let resumed = sandbox.results("out");
-    for field in ["converged", "iterations", "residuals", "residual_norms"] {
-        assert_eq!(resumed.summary[field], unbroken.summary[field], "{field}");
-    }
-    for file in ["solution.npy", "times.npy", "observables.csv"] {
-        let [a, b] = [&resumed, unbroken].map(|run| fs::read(run.folder.join(file)).ok());
-        assert!(a == b, "{file} differs");
-    }
+    resumed.assert_same(unbroken);
     let folders = [resumed.folder.clone(), resumed.folder.join("checkpoints")];
     let [files, generations] = folders.map(|folder| fs::read_dir(folder).unwrap().flatten());
     for file in files {
@@ -79,23 +59,23 @@ fn same_as(sandbox: &Sandbox, unbroken: &Solved) -> u64 {
 /// Takes a run of [`SLOW`] to `iterations`, and gives those that it took over.
 fn resume_slow(sandbox: &Sandbox, ranks: Ranks, iterations: u64) -> u64 {
     let limit = format!("solver.max_iterations={iterations}");
-    finish(&mut job(sandbox, ranks, &[&limit])).expect(3);
+    finish(&mut sandbox.job(ranks, &[&limit])).expect(3);
     finish(&mut sandbox.run("run.toml", ONE, "unbroken", &[&limit, AWAKE])).expect(3);
     same_as(sandbox, &sandbox.results("unbroken"))
 }
 
 #[test]
 fn a_run_goes_on_over_any_ranks_and_either_communicator() {
-    let sandbox = sandbox(HEAT);
+    let sandbox = Sandbox::with(HEAT);
     // More threads than intervals, too.
     let relay = [Ranks::each(2), vec![Ranks::Threads(64)], Ranks::each(7)].concat();
     for (done, &ranks) in relay.iter().enumerate() {
         let limit = format!("solver.max_iterations={}", done + 1);
-        let ended = finish(&mut job(&sandbox, ranks, &[&limit])).expect(3);
+        let ended = finish(&mut sandbox.job(ranks, &[&limit])).expect(3);
         assert_eq!(ended.stderr.contains("starting afresh"), done == 0);
         assert_eq!(count(&sandbox.results("out"), "resumed_from"), done as u64);
     }
-    finish(&mut job(&sandbox, ONE, &[])).expect(0);
+    finish(&mut sandbox.job(ONE, &[])).expect(0);
     let unbroken = sandbox.solve("run.toml", ONE, &[]);
     assert_eq!(same_as(&sandbox, &unbroken), relay.len() as u64);
     assert_eq!(checkpoints(&sandbox).len(), 2);
@@ -118,16 +98,16 @@ fn a_finished_run_goes_on_to_a_tighter_tolerance_under_every_method() {
         &["level.2.substeps=3", "solver.window_block=2"],
     ];
     for method in methods {
-        let sandbox = sandbox(HEAT);
+        let sandbox = Sandbox::with(HEAT);
         let loose = [method, &["solver.tolerance=1e-2"]].concat();
-        finish(&mut job(&sandbox, Ranks::Threads(3), &loose)).expect(0);
+        finish(&mut sandbox.job(Ranks::Threads(3), &loose)).expect(0);
         let first = count(&sandbox.results("out"), "iterations");
         let unbroken = sandbox.solve("run.toml", ONE, method);
         let all = count(&unbroken, "iterations");
         assert!(first < all, "{method:?}");
         // The second time there is nothing left to do.
         for taken_over in [first, all] {
-            finish(&mut job(&sandbox, Ranks::Threads(2), method)).expect(0);
+            finish(&mut sandbox.job(Ranks::Threads(2), method)).expect(0);
             assert_eq!(same_as(&sandbox, &unbroken), taken_over, "{method:?}");
         }
     }
@@ -140,29 +120,29 @@ problem = { plugin = "allen-cahn", points = 16 }
 time = { stop = 0.01, points = 101 }
 solver = { coarsening = [8], window = 3, stop = "observable", observable = "radius" }
 "#;
-    let iterating = sandbox(run_file);
-    finish(&mut job(&iterating, ONE, &["solver.max_iterations=2"])).expect(3);
-    finish(&mut job(&iterating, Ranks::Threads(3), &[])).expect(0);
+    let iterating = Sandbox::with(run_file);
+    finish(&mut iterating.job(ONE, &["solver.max_iterations=2"])).expect(3);
+    finish(&mut iterating.job(Ranks::Threads(3), &[])).expect(0);
     let unbroken = iterating.solve("run.toml", ONE, &[]);
     assert!(unbroken.folder.join("observables.csv").exists());
     assert_eq!(same_as(&iterating, &unbroken), 2);
 
-    let (stepping, plain) = (sandbox(run_file), "solver.coarsening=[]");
-    finish(&mut job(&stepping, ONE, &[plain])).expect(0);
+    let (stepping, plain) = (Sandbox::with(run_file), "solver.coarsening=[]");
+    finish(&mut stepping.job(ONE, &[plain])).expect(0);
     // The checkpoint has only the last state, so the others are made again.
     let all = [plain, "output.states=all"];
-    finish(&mut job(&stepping, Ranks::Threads(2), &all)).expect(0);
+    finish(&mut stepping.job(Ranks::Threads(2), &all)).expect(0);
     same_as(&stepping, &stepping.solve("run.toml", ONE, &all));
     assert_eq!(stepping.results("out").summary["levels"][0]["steps"], 0);
 }
 
 #[test]
 fn an_automatic_block_keeps_the_first_runs_value() {
-    let sandbox = sandbox(HEAT);
+    let sandbox = Sandbox::with(HEAT);
     let auto = "solver.window_block=auto";
     let first = [auto, "solver.max_iterations=2"];
-    finish(&mut job(&sandbox, Ranks::Threads(8), &first)).expect(3);
-    finish(&mut job(&sandbox, Ranks::Threads(2), &[auto])).expect(0);
+    finish(&mut sandbox.job(Ranks::Threads(8), &first)).expect(3);
+    finish(&mut sandbox.job(Ranks::Threads(2), &[auto])).expect(0);
     let [eight, two] = [8, 2].map(|n| sandbox.solve("run.toml", Ranks::Threads(n), &[auto]));
     assert_ne!(eight.residuals(), two.residuals());
     assert_eq!(same_as(&sandbox, &eight), 2);
@@ -173,8 +153,8 @@ fn an_automatic_block_keeps_the_first_runs_value() {
 
 #[test]
 fn a_changed_problem_grid_or_method_is_refused_by_name() {
-    let sandbox = sandbox(HEAT);
-    finish(&mut job(&sandbox, ONE, &[])).expect(0);
+    let sandbox = Sandbox::with(HEAT);
+    finish(&mut sandbox.job(ONE, &[])).expect(0);
     let before = (checkpoints(&sandbox), sandbox.results("out").summary);
     let changes = [
         ("problem.length=2", "problem.length was 3.0 and is now 2.0"),
@@ -184,7 +164,7 @@ fn a_changed_problem_grid_or_method_is_refused_by_name() {
         ("solver.window=none", "solver.window was 3"),
     ];
     for ((change, named), ranks) in changes.into_iter().zip(Ranks::each(2).iter().cycle()) {
-        let ended = finish(&mut job(&sandbox, *ranks, &[change])).expect(2);
+        let ended = finish(&mut sandbox.job(*ranks, &[change])).expect(2);
         assert_eq!(ended.stderr.matches(named).count(), 1, "{}", ended.stderr);
     }
     let after = (checkpoints(&sandbox), sandbox.results("out").summary);
@@ -193,14 +173,14 @@ fn a_changed_problem_grid_or_method_is_refused_by_name() {
 
 #[test]
 fn without_its_checkpoints_a_folder_is_resumed_only_by_the_same_run() {
-    let sandbox = sandbox(HEAT);
-    finish(&mut job(&sandbox, ONE, &[])).expect(0);
+    let sandbox = Sandbox::with(HEAT);
+    finish(&mut sandbox.job(ONE, &[])).expect(0);
     fs::remove_dir_all(sandbox.path("out/checkpoints")).unwrap();
     for ranks in Ranks::each(2) {
-        let ended = finish(&mut job(&sandbox, ranks, &["problem.length=2"]));
+        let ended = finish(&mut sandbox.job(ranks, &["problem.length=2"]));
         ended.expect(2).saying(&["problem.length", "--force"]);
     }
-    finish(&mut job(&sandbox, Ranks::Threads(2), &[])).expect(0);
+    finish(&mut sandbox.job(Ranks::Threads(2), &[])).expect(0);
     assert_eq!(same_as(&sandbox, &sandbox.solve("run.toml", ONE, &[])), 0);
 }
 
@@ -211,15 +191,15 @@ fn damage_is_reported_and_the_checkpoint_before_is_used() {
         .zip(["part-1.bin", "manifest.json"])
     {
         for damaged in [1, 2] {
-            let sandbox = sandbox(HEAT);
+            let sandbox = Sandbox::with(HEAT);
             let first = [ALWAYS, "solver.max_iterations=4"];
-            finish(&mut job(&sandbox, Ranks::Threads(2), &first)).expect(3);
+            finish(&mut sandbox.job(Ranks::Threads(2), &first)).expect(3);
             for checkpoint in checkpoints(&sandbox).iter().rev().take(damaged) {
                 let mut bytes = fs::read(checkpoint.join(file)).unwrap();
                 bytes[500] ^= 1;
                 fs::write(checkpoint.join(file), bytes).unwrap();
             }
-            let ended = finish(&mut job(&sandbox, ranks, &[])).expect(0);
+            let ended = finish(&mut sandbox.job(ranks, &[])).expect(0);
             let reports = ended.stderr.matches(&format!("{file} is damaged")).count();
             assert_eq!(reports, damaged, "{}", ended.stderr);
             let unbroken = sandbox.solve("run.toml", ONE, &[]);
@@ -230,8 +210,8 @@ fn damage_is_reported_and_the_checkpoint_before_is_used() {
 
 fn a_signal_keeps_the_last_whole_iteration(signal: Signal) {
     for ranks in Ranks::each(3) {
-        let sandbox = sandbox(SLOW);
-        let running = start(&mut job(&sandbox, ranks, &[]));
+        let sandbox = Sandbox::with(SLOW);
+        let running = start(&mut sandbox.job(ranks, &[]));
         wait_until(|| running.stderr().contains("iteration   2"));
         match ranks {
             // Of these two, mpirun would make SIGKILL a second later.
@@ -274,13 +254,13 @@ fn plain_time_stepping_goes_on_where_it_was_cut_off() {
     sandbox.write("run.toml", SLOW);
     for signal in [Signal::KILL, Signal::TERM] {
         let before = checkpoints(&sandbox);
-        let running = start(&mut job(&sandbox, ONE, &slow));
+        let running = start(&mut sandbox.job(ONE, &slow));
         wait_until(|| checkpoints(&sandbox).last() > before.last());
         running.signal(signal);
         let code = running.wait(STOPS_WITHIN).code;
         assert_eq!(code, (signal == Signal::TERM).then_some(3));
     }
-    finish(&mut job(&sandbox, *Ranks::each(2).last().unwrap(), &slow)).expect(0);
+    finish(&mut sandbox.job(*Ranks::each(2).last().unwrap(), &slow)).expect(0);
     same_as(&sandbox, &sandbox.solve("run.toml", ONE, &plain));
     let steps = &sandbox.results("out").summary["levels"][0]["steps"];
     assert!((1..=1024 - 64).contains(&steps.as_u64().unwrap()));
@@ -288,8 +268,8 @@ fn plain_time_stepping_goes_on_where_it_was_cut_off() {
 
 #[test]
 fn a_signal_before_the_first_iteration_leaves_earlier_results_alone() {
-    let sandbox = sandbox(SLOW);
-    finish(&mut job(&sandbox, ONE, &[AWAKE, "solver.max_iterations=1"])).expect(3);
+    let sandbox = Sandbox::with(SLOW);
+    finish(&mut sandbox.job(ONE, &[AWAKE, "solver.max_iterations=1"])).expect(3);
     let before = sandbox.results("out");
     let bits = before.bits();
     let mut forced = sandbox.run("run.toml", ONE, "out", &["problem.step_seconds=0.1"]);
@@ -318,7 +298,7 @@ fn a_run_killed_at_any_moment_resumes_to_the_same_bits() {
         .iter()
         .enumerate()
     {
-        let running = start(&mut job(&sandbox, ranks, &[ALWAYS]));
+        let running = start(&mut sandbox.job(ranks, &[ALWAYS]));
         // Until it holds the folder, new checkpoints may be those of a killed mpirun's ranks.
         wait_until(|| {
             round == 0
@@ -346,7 +326,7 @@ fn a_run_killed_at_any_moment_resumes_to_the_same_bits() {
         .expect(2)
         .saying(&["--resume"]);
     // With a limit that has been passed, a run only tells where it stands.
-    finish(&mut job(&sandbox, ONE, &["solver.max_iterations=1"])).expect(3);
+    finish(&mut sandbox.job(ONE, &["solver.max_iterations=1"])).expect(3);
     let made = count(&sandbox.results("out"), "resumed_from");
     assert!(made >= 6);
     assert_eq!(resume_slow(&sandbox, Ranks::Threads(4), made + 2), made);
@@ -355,7 +335,7 @@ fn a_run_killed_at_any_moment_resumes_to_the_same_bits() {
 #[cfg(feature = "petsc")]
 #[test]
 fn ranks_in_space_resume_on_other_ranks() {
-    let sandbox = sandbox(
+    let sandbox = Sandbox::with(
         r#"
 problem = { plugin = "gray-scott", points = 21 }
 time = { stop = 16.0, points = 65 }
@@ -363,16 +343,16 @@ solver = { coarsening = [8], cf_sweeps = 0 }
 output = { states = "c-points" }
 "#,
     );
-    let in_space = |mut command: Command, code| {
+    let in_space = |mut command: std::process::Command, code| {
         finish(command.arg("--space-ranks=2")).expect(code);
     };
     in_space(sandbox.run("run.toml", Ranks::Mpi(2), "unbroken", &[]), 0);
     let limit = ["solver.max_iterations=2"];
-    in_space(job(&sandbox, Ranks::Mpi(4), &limit), 3);
+    in_space(sandbox.job(Ranks::Mpi(4), &limit), 3);
     // Without an iteration to make, another layout in space must give back the very same states.
     let written = sandbox.results("out").bits();
-    finish(&mut job(&sandbox, ONE, &limit)).expect(3);
+    finish(&mut sandbox.job(ONE, &limit)).expect(3);
     assert!(sandbox.results("out").bits() == written);
-    in_space(job(&sandbox, Ranks::Mpi(6), &[]), 0);
+    in_space(sandbox.job(Ranks::Mpi(6), &[]), 0);
     assert_eq!(same_as(&sandbox, &sandbox.results("unbroken")), 2);
 }

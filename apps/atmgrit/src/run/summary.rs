@@ -15,6 +15,11 @@ fn verdict(summary: &Summary, outcome: &Outcome) -> String {
         summary.iterations,
         if summary.iterations == 1 { "" } else { "s" }
     );
+    let iterations = match summary.chunks.len() {
+        0 => iterations,
+        1 => format!("{iterations} in the first chunk"),
+        chunks => format!("{iterations} in {chunks} chunks"),
+    };
     let mut residual =
         outcome
             .history
@@ -37,6 +42,23 @@ fn verdict(summary: &Summary, outcome: &Outcome) -> String {
         Stopped::Rounding => {
             format!("Converged to rounding level in {iterations} and {seconds}{residual}.")
         }
+        Stopped::NoSteadyState => format!(
+            "NOT converged after {iterations} and {seconds}: {}.",
+            outcome
+                .warnings
+                .last()
+                .and_then(|it| it.split(". ").next())
+                .unwrap_or_default()
+        ),
+        Stopped::CarriedError => format!(
+            "NOT converged after {iterations} and {seconds}{residual}. Each chunk passed its test, but its \
+             error grew in the later ones."
+        ),
+        Stopped::MaxIterations if !summary.chunks.is_empty() => format!(
+            "NOT converged in the chunk from time {}, after {iterations} and {seconds}. The results end \
+             there. To go on, raise solver.max_iterations and use --resume; or start again with more chunks.",
+            summary.chunks[summary.chunks.len() - 1].start
+        ),
         Stopped::MaxIterations if is_held => format!(
             "NOT converged after {iterations} and {seconds}{residual}, which is above \
              solver.max_error. To go on, raise solver.max_iterations and use --resume."
@@ -49,7 +71,7 @@ fn verdict(summary: &Summary, outcome: &Outcome) -> String {
              To go on, raise solver.max_iterations and use --resume.",
             summary.tolerance
         ),
-        _ if summary.levels.len() == 1 => {
+        _ if summary.levels.len() == 1 && summary.iterations == 0 => {
             format!("Stopped by a signal after {seconds}. Use --resume to go on.")
         }
         _ => format!(
@@ -70,6 +92,7 @@ fn comparison(summary: &Summary, outcome: &Outcome) -> Option<String> {
     );
     text += &match plain / total {
         _ if summary.resumed_from > 0 || outcome.stopped == Stopped::Interrupted => ".".into(),
+        _ if summary.chunks.last().is_some_and(|last| !last.converged) => ".".into(),
         ratio @ 1.0.. => format!(": this run was {ratio:.1}× as fast."),
         ratio => format!(
             ": this run was {:.1}× slower. `atmgrit plan` tells from how many ranks on it pays.",

@@ -23,10 +23,12 @@ pub(super) fn check(
     folder: &Folder,
 ) -> Result<(), Error> {
     let (hierarchy, saved) = (run.hierarchy(), run.output().states);
+    let chunks = run.method().chunks;
+    let longest = &hierarchy.chunk(chunks - 1, chunks);
     let integrators: Vec<&dyn Integrator> =
         instances.iter().map(|instance| instance as _).collect();
     let own = atmgrit_cycles::memory(
-        hierarchy,
+        longest,
         run.method(),
         &integrators,
         saved,
@@ -42,7 +44,7 @@ pub(super) fn check(
         if let Some(limit) = limit.filter(|&limit| needed > limit) {
             return Err(Error::bad_input(format!(
                 "this run needs about {} of memory on this machine, which allows it {}. Use a larger first \
-                 coarsening factor, a smaller state or solver.run_ahead, or more machines.",
+                 coarsening factor, a smaller state or solver.run_ahead, time.chunks, or more machines.",
                 bytes(needed),
                 bytes(limit)
             )));
@@ -72,9 +74,9 @@ pub(super) fn check(
         0 => 0.0,
         names => hierarchy.points(0) as f64 * (names + 1) as f64 * CSV_BYTES,
     };
-    let c_points = atmgrit_cycles::checkpoint_states(hierarchy, saved, size);
+    let c_points = atmgrit_cycles::checkpoint_states(longest, saved, size);
     let coarsest: usize = instances[hierarchy.coarsest()].shape().iter().product();
-    let secants = atmgrit_cycles::checkpoint_secants(hierarchy, run.method());
+    let secants = atmgrit_cycles::checkpoint_secants(longest, run.method());
     let c_points = c_points.saturating_add(secants.saturating_mul(coarsest) / size.max(1));
     // Those of plain time stepping hold the observables too, and there are up to three.
     let observables = if hierarchy.levels() == 1 {
@@ -82,6 +84,13 @@ pub(super) fn check(
     } else {
         observables
     };
+    // Finished chunks are kept beside the checkpoints, of which a resume has them already.
+    let copies = if chunks > 1 && !folder.checkpoints().exists() {
+        2.0
+    } else {
+        1.0
+    };
+    let (states, observables) = (copies * states, copies * observables);
     let checkpoints = atmgrit_checkpoint::disk_bytes(&folder.checkpoints(), c_points, size) as f64;
     Ok(folder.require_space((states + mesh + observables + checkpoints) as u64)?)
 }

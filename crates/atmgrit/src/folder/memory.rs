@@ -1,8 +1,9 @@
 //! The records of a run that has no output folder, kept in memory.
 
 use atmgrit_comm::barrier;
-use atmgrit_cycles::{self as cycles, Hooks, Outcome, Rank};
+use atmgrit_cycles::{self as cycles, Chunks, Hooks, Outcome, Rank};
 use atmgrit_grid::Hierarchy;
+use atmgrit_problem::Integrator;
 use atmgrit_runfile::Run;
 use atmgrit_timing::Collector;
 
@@ -25,6 +26,7 @@ pub(crate) struct Recording<'a> {
     pub(super) shape: Vec<usize>,
     /// The seconds of choosing.
     pub(super) planning: f64,
+    pub(super) has_begun: bool,
 }
 
 /// Starts the timings of all ranks together.
@@ -46,7 +48,9 @@ pub(super) fn start_clock(place: Place, collector: Option<&Collector>) -> Result
 
 impl Destination for Recording<'_> {
     fn begin(&mut self) -> Result<Hooks<'_>, Error> {
-        start_clock(self.place, Some(self.collector))?;
+        if !std::mem::replace(&mut self.has_begun, true) {
+            start_clock(self.place, Some(self.collector))?;
+        }
         self.collect.begin()
     }
 
@@ -57,6 +61,10 @@ impl Destination for Recording<'_> {
         part: &cycles::Solution,
     ) -> Result<(), Error> {
         self.collect.take(hierarchy, rank, part)
+    }
+
+    fn end_chunks(&mut self, chunks: &Chunks, fine: &mut dyn Integrator) -> Result<(), Error> {
+        self.collect.end_chunks(chunks, fine)
     }
 
     fn finish(self, outcome: Outcome) -> Result<Solution, Error> {

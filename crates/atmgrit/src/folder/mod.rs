@@ -2,6 +2,7 @@
 
 mod alike;
 mod choice;
+mod chunks;
 mod earlier;
 mod limits;
 mod memory;
@@ -14,7 +15,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use atmgrit_checkpoint::{Checkpoint, Checkpoints, Writer};
-use atmgrit_cycles::{self as cycles, Hooks, Outcome, Rank, Stopped};
+use atmgrit_cycles::{self as cycles, Chunks, Hooks, Outcome, Rank, Stopped};
 use atmgrit_grid::{Hierarchy, Partition};
 use atmgrit_problem::{Components, Integrator};
 use atmgrit_results::Folder;
@@ -32,6 +33,7 @@ use crate::world::{Place, World};
 pub(crate) use alike::differing;
 pub(crate) use earlier::Earlier;
 pub(crate) use source::Source;
+use states::Writing;
 #[cfg(feature = "plugins")]
 pub(crate) use states::components;
 
@@ -103,8 +105,8 @@ impl<'a> Files<'a> {
         // A checkpoint takes the place of the guess, which may be gone by now.
         if saving.as_ref().is_none_or(|it| it.stored.is_none()) {
             start.guess = earlier.guess()?.or(start.guess.take());
-        } else if worker.method.is_accelerated() {
-            // A solve that falls back begins again from its guess.
+        } else if worker.method.is_accelerated() || worker.method.chunks > 1 {
+            // A solve that falls back begins again from its guess, and so does the next chunk.
             start.guess = earlier.guess().unwrap_or(None).or(start.guess.take());
         }
         Ok(saving)
@@ -127,6 +129,7 @@ impl<'a> Files<'a> {
             run: (self.source.run).with_solver(worker.hierarchy.clone(), worker.method.clone())?,
             shape: worker.integrators[0].shape(),
             planning: worker.chosen.map_or(0.0, |it| it.seconds),
+            has_begun: false,
         }))
     }
 
@@ -177,14 +180,15 @@ impl<'a> Files<'a> {
             source,
             shape: fine.shape(),
             components,
-            checkpoints: Some(checkpoints),
+            checkpoints,
+            chunk: 0,
             stored,
             store: None,
             is_whole: false,
             resumes,
             planning: worker.chosen.map_or(0.0, |it| it.seconds),
             began: self.began,
-            started: self.began,
+            started: None,
         }))
     }
 }
@@ -199,17 +203,19 @@ pub(crate) struct Saving<'a> {
     shape: Vec<usize>,
     /// On the first rank, which writes them.
     components: Option<Components>,
-    /// They become the `store` when the solve begins.
-    checkpoints: Option<Checkpoints>,
+    /// Each solve has a `store` of its own among them.
+    checkpoints: Checkpoints,
+    /// The number of the chunk in hand.
+    chunk: usize,
     stored: Option<Checkpoint>,
     store: Option<Writer>,
     is_whole: bool,
     resumes: bool,
     /// The seconds of choosing.
     planning: f64,
-    /// When the run began, and when its solve did.
+    /// When the run began, and when its first solve did.
     began: Instant,
-    started: Instant,
+    started: Option<Instant>,
 }
 
 impl Saving<'_> {
@@ -217,21 +223,59 @@ impl Saving<'_> {
     fn close_store(&mut self) -> Result<(), atmgrit_checkpoint::Error> {
         (self.store.take()).map_or(Ok(()), |store| store.finish(self.place.world))
     }
+
+    /// Only after a signal is a lost checkpoint a failure of the run.
+    fn end_solve(&mut self, written: Result<(), Error>, stopped: Stopped) -> Result<(), Error> {
+        self.stored = None;
+        match (self.close_store(), written) {
+            (Err(cause), Ok(())) if stopped == Stopped::Interrupted => Err(cause.into()),
+            (Err(cause), Ok(())) if self.place.world.rank() == 0 => {
+                tracing::warn!(target: "atmgrit", "the result stands, but its checkpoint did not reach the disk: {cause}");
+                Ok(())
+            }
+            (_, written) => written,
+        }
+    }
+
+    fn writing(&self) -> Writing<'_> {
+        Writing {
+            place: self.place,
+            solver: self.solver,
+            run: &self.source.run,
+            folder: self.folder,
+        }
+    }
+
+    /// What the states need beside them, before they are written.
+    fn write_components(&self) -> Result<(), Error> {
+        let named = (self.components.iter()).try_for_each(|it| self.folder.write_components(it));
+        agree(self.place.world, named)
+    }
 }
 
 impl Destination for Saving<'_> {
     fn begin(&mut self) -> Result<Hooks<'_>, Error> {
         let (place, run) = (self.place, &self.source.run);
-        if let Some(mut checkpoints) = self.checkpoints.take() {
+        if self.started.is_some() {
+            self.checkpoints = self.checkpoints.again(place.world)?;
+        } else {
             // Only now that the input is known to be good, and before a later resume could take them.
             if !self.resumes {
-                checkpoints.discard();
+                self.checkpoints.discard();
             }
-            let active = Partition::new(run.hierarchy(), place.time.size()).active();
-            self.store = Some(checkpoints.writer(run.checkpoint_seconds(), active));
+            if self.stored.is_none() && place.world.rank() == 0 {
+                self.folder.discard_finished();
+            }
+            memory::start_clock(place, self.output.collector.as_ref())?;
+            self.started = Some(Instant::now());
         }
-        memory::start_clock(place, self.output.collector.as_ref())?;
-        self.started = Instant::now();
+        let hierarchy = run.hierarchy().chunk(self.chunk, run.method().chunks);
+        let active = Partition::new(&hierarchy, place.time.size()).active();
+        self.store = Some(
+            self.checkpoints
+                .clone()
+                .writer(run.checkpoint_seconds(), active),
+        );
         let mut hooks = Hooks::default();
         hooks.store = self.store.as_mut().map(|store| store as _);
         hooks.resume = self.stored.as_mut().map(|stored| stored as _);
@@ -242,6 +286,24 @@ impl Destination for Saving<'_> {
         let _ = self.close_store();
     }
 
+    fn resume(&mut self, chunks: &mut Chunks, fine: &dyn Integrator) -> Result<(), Error> {
+        let Some(stored) = &mut self.stored else {
+            return Ok(());
+        };
+        agree(self.place.world, chunks.resume(stored))?;
+        if !self.writing().has_finished(chunks, fine)? {
+            if self.place.world.rank() == 0 {
+                let folder = self.folder.checkpoints();
+                let folder = folder.display();
+                tracing::warn!(target: "atmgrit", "the finished chunks in {folder} are damaged or missing, so the run starts afresh");
+            }
+            let run = &self.source.run;
+            (*chunks, self.stored) = (Chunks::new(run.hierarchy(), run.method()), None);
+        }
+        self.chunk = chunks.finished();
+        Ok(())
+    }
+
     fn take(
         &mut self,
         hierarchy: &Hierarchy,
@@ -249,26 +311,23 @@ impl Destination for Saving<'_> {
         part: &cycles::Solution,
     ) -> Result<(), Error> {
         let (place, solver) = (self.place, self.solver);
-        let (run, folder) = (&self.source.run, self.folder);
-        let named = (self.components.iter()).try_for_each(|it| folder.write_components(it));
-        let written = agree(place.world, named)
-            .and_then(|()| states::write(place, solver, run, rank, part, folder));
-        let closed = self.close_store();
-        written?;
-        match closed {
-            Err(cause) if part.outcome().stopped == Stopped::Interrupted => {
-                return Err(cause.into());
-            }
-            Err(cause) if place.world.rank() == 0 => {
-                tracing::warn!(target: "atmgrit", "the result stands, but its checkpoint did not reach the disk: {cause}");
-            }
-            _ => {}
-        }
+        let written = match self.source.run.method().chunks {
+            1 => (self.write_components()).and_then(|()| self.writing().solution(rank, part)),
+            _ => self.writing().chunk((self.chunk, hierarchy), rank, part),
+        };
+        self.end_solve(written, part.outcome().stopped)?;
+        self.chunk += 1;
         self.is_whole = part.is_whole();
         match solver.on_state {
             Some(_) => Collect::new(place, solver).take(hierarchy, rank, part),
             None => Ok(()),
         }
+    }
+
+    fn end_chunks(&mut self, chunks: &Chunks, fine: &mut dyn Integrator) -> Result<(), Error> {
+        let written = (self.write_components()).and_then(|()| self.writing().chunks(chunks, fine));
+        self.is_whole = chunks.finished() > 0;
+        self.end_solve(written, chunks.cut_off().unwrap_or(Stopped::Tolerance))
     }
 
     fn finish(mut self, outcome: Outcome) -> Result<Solution, Error> {
@@ -281,9 +340,10 @@ impl Destination for Saving<'_> {
             let mut summary = summary::summarise(place, &self.source.run, &outcome, &table);
             (summary.problem, summary.shape) = (self.solver.name.clone(), self.shape);
             summary.versions = output.versions.clone();
+            let started = self.started.unwrap_or(self.began);
             summary.seconds.planning = self.planning;
-            summary.seconds.start = (self.started - self.began).as_secs_f64() - self.planning;
-            let seconds = self.started.elapsed().as_secs_f64() - outcome.estimate_seconds;
+            summary.seconds.start = (started - self.began).as_secs_f64() - self.planning;
+            let seconds = started.elapsed().as_secs_f64() - outcome.estimate_seconds;
             summary.seconds.output = (seconds - outcome.total_seconds).max(0.0);
             // A run that was cut off before it had any state must not replace results that have one.
             let is_published = self.is_whole || !folder.has_results();

@@ -2,7 +2,7 @@
 
 use atmgrit_comm::gather_bytes;
 use atmgrit_cycles::{Outcome, Stop, Stopped};
-use atmgrit_results::{Folder, Level, Summary};
+use atmgrit_results::{Chunk, Folder, Level, Summary};
 use atmgrit_runfile::Run;
 use atmgrit_timing::{Collector, Recording, Table, Timings};
 
@@ -21,6 +21,8 @@ pub(super) fn summarise(place: Place, run: &Run, outcome: &Outcome, table: &Tabl
         Stopped::MaxIterations => "max-iterations",
         Stopped::Stepped => "end",
         Stopped::Rounding => "rounding",
+        Stopped::NoSteadyState => "no-steady-state",
+        Stopped::CarriedError => "carried-error",
         _ => "signal",
     }
     .into();
@@ -41,6 +43,12 @@ pub(super) fn summarise(place: Place, run: &Run, outcome: &Outcome, table: &Tabl
         .iter()
         .map(|iteration| (iteration.measure, iteration.residual))
         .unzip();
+    for own in &outcome.chunks {
+        let mut chunk = Chunk::default();
+        (chunk.start, chunk.stop, chunk.iterations) = (own.start, own.stop, own.iterations);
+        (chunk.converged, chunk.error_estimate) = (own.converged, own.error_estimate);
+        summary.chunks.push(chunk);
+    }
     summary.resumed_from = outcome.resumed_from;
     (summary.ranks, summary.space_ranks) = (place.world.size(), place.space.size());
     summary.communicator = place.kind.into();
@@ -75,7 +83,10 @@ pub(super) fn summarise(place: Place, run: &Run, outcome: &Outcome, table: &Tabl
         .iter()
         .find(|row| row.level == 0 && row.total_steps > 0);
     let steps = (hierarchy.times().steps() * method.step_rule(0).cost()) as f64;
-    summary.sequential_seconds = fine.map(|row| row.seconds.mean / row.steps.mean * steps);
+    // How many periods it would need is not known.
+    summary.sequential_seconds = fine
+        .filter(|_| !method.periodic)
+        .map(|row| row.seconds.mean / row.steps.mean * steps);
     summary
 }
 

@@ -1,16 +1,13 @@
 //! What the error estimate measures of an iterate: its next correction, and its rounding noise.
 
 use super::Executor;
-use super::guess::random;
+use super::guess::nudged;
 use crate::error::Halt;
 use crate::runtime::Control;
 use crate::schedule::{ESTIMATE, Task};
 use crate::states::States;
 use crate::stop::FieldTally;
 use crate::{spans, vector};
-
-/// Each value changes by up to this fraction, which makes the step round anew.
-const NUDGE: f64 = 4.0 * f64::EPSILON;
 
 impl Executor<'_, '_> {
     /// Runs tasks whose coarse steps may fail, and returns the first that did.
@@ -60,17 +57,7 @@ impl Executor<'_, '_> {
         control.begin_task();
         for j in self.schedule.stored(0) {
             let points = (hierarchy.c_point(0, j - 1), hierarchy.c_point(0, j));
-            // A small whole number may be a flag or a count.
-            let nudge = |(&value, index): (&f64, usize)| match value == f64::from(value as i16) {
-                true => value,
-                false => value * (1.0 + NUDGE * (2.0 * random(0, j, index) - 1.0)),
-            };
-            let nudged: Vec<f64> = u
-                .get(j - 1)
-                .iter()
-                .zip(levels.layout.indices())
-                .map(nudge)
-                .collect();
+            let nudged = nudged(u.get(j - 1), j, &levels.layout);
             levels.steppers[0].advance(points, u.get(j - 1), plain, &mut [], control)?;
             match levels.steppers[0].advance(points, &nudged, moved, &mut [], control) {
                 // The state may lie on the edge of those that the step accepts.

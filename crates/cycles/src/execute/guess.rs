@@ -1,6 +1,9 @@
 //! Point 0, and first iterates that need no steps.
 
+use atmgrit_problem::Layout;
+
 use super::Executor;
+use crate::anderson::Anderson;
 use crate::error::{Halt, agree};
 use crate::{Error, Guess, Stored, Trajectory};
 
@@ -9,6 +12,19 @@ pub(crate) enum Source<'a> {
     Method,
     Caller(&'a Trajectory<'a>),
     Checkpoint(&'a mut dyn Stored),
+}
+
+/// Each value changes by up to this fraction, which makes a step round anew.
+const NUDGE: f64 = 4.0 * f64::EPSILON;
+
+/// A `state` at a `point` with other last bits.
+pub(crate) fn nudged(state: &[f64], point: usize, layout: &Layout) -> Vec<f64> {
+    // A small whole number may be a flag or a count.
+    let nudge = |(&value, index): (&f64, usize)| match value == f64::from(value as i16) {
+        true => value,
+        false => value * (1.0 + NUDGE * (2.0 * random(0, point, index) - 1.0)),
+    };
+    state.iter().zip(layout.indices()).map(nudge).collect()
 }
 
 /// The finaliser of SplitMix64 (Steele, Lea and Flood, 2014).
@@ -20,14 +36,14 @@ fn mix(mut bits: u64) -> u64 {
 }
 
 /// Uniform in `[0, 1)`, and a function of its arguments alone, so of no rank.
-pub(super) fn random(seed: u64, point: usize, index: usize) -> f64 {
+fn random(seed: u64, point: usize, index: usize) -> f64 {
     let bits = mix(mix(mix(seed) ^ point as u64) ^ index as u64);
     (bits >> 11) as f64 / (1u64 << 53) as f64
 }
 
 impl Executor<'_, '_> {
-    pub(super) fn set_origin(&mut self, top: usize) -> Result<(), Halt> {
-        let mut origin = self.levels.initial[top].clone();
+    /// Makes `origin` point 0 of the level `top`, and its restrictions that of the coarser ones.
+    pub fn set_origin(&mut self, top: usize, mut origin: Vec<f64>) -> Result<(), Halt> {
         for level in top..self.schedule.hierarchy.levels() {
             if level > top {
                 let mut coarse = vec![0.0; self.levels.steppers[level].size];
@@ -72,6 +88,13 @@ impl Executor<'_, '_> {
             }
         });
         let outcome = outcome.and_then(|()| match &mut self.source {
+            Source::Checkpoint(stored) if method.periodic => {
+                if self.schedule.rank == 0 {
+                    let (words, states) = stored.extra()?;
+                    self.anderson = Anderson::restored(&words, states);
+                }
+                Ok(())
+            }
             Source::Checkpoint(stored) => {
                 let point = |j| hierarchy.fine_point(hierarchy.coarsest(), j);
                 let layout = self.levels.coarsest_layout();

@@ -5,13 +5,15 @@ mod estimate;
 mod guess;
 mod messages;
 mod parareal;
+mod periodic;
 mod relax;
 mod transfer;
 
 use std::time::Instant;
 
-pub(crate) use guess::Source;
+pub(crate) use guess::{Source, nudged};
 
+use crate::anderson::Anderson;
 use crate::error::Halt;
 use crate::levels::Levels;
 use crate::runtime::Control;
@@ -35,6 +37,8 @@ pub(crate) struct Executor<'r, 'a> {
     halo_g: States,
     halo_starts: States,
     pub secants: Secants,
+    /// On the first rank of a periodic solve.
+    pub anderson: Anderson,
     /// By level, room for two states.
     scratch: Vec<[Vec<f64>; 2]>,
     /// From the last sweep, the squared norm of the residual at each of the rank's C-points.
@@ -68,6 +72,7 @@ impl<'r, 'a> Executor<'r, 'a> {
             u: arrays(1),
             g: arrays(0),
             origin: Vec::new(),
+            anderson: Anderson::default(),
             halo_g: States::new(halo.points, coarsest_size),
             halo_starts: States::new(halo.blocks, coarsest_size),
             secants: Secants::new(
@@ -119,8 +124,16 @@ impl<'r, 'a> Executor<'r, 'a> {
 
     fn work(&mut self, level: usize, action: &Action, control: &Control) -> Result<(), Halt> {
         match action {
-            Action::Origin => self.set_origin(level),
+            Action::Origin => self.set_origin(level, self.levels.initial[level].clone()),
             Action::Load => self.load(),
+            Action::AssumeSolved => {
+                let (slot, own) = (self.schedule.slot(0), self.schedule.stored(0));
+                self.g[slot]
+                    .many_mut(own.clone())
+                    .copy_from_slice(self.u[slot].many(own));
+                Ok(())
+            }
+            Action::Wrap => self.wrap(),
             Action::Sweep(sweep) => self.sweep(sweep, control, None::<fn(&mut [f64], &[f64])>),
             Action::FRelax(points) => self.f_relax(level, points.clone(), control),
             Action::CRelax => self.c_relax(level, control),

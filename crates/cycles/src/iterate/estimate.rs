@@ -67,14 +67,24 @@ impl Iterations<'_, '_> {
         self.copy_iterate(control);
         self.restore_sweep(control)?;
         self.held = Held::Nothing;
-        let failure = self
-            .executor
-            .run_tolerantly(&self.correction, self.number, control)?;
-        self.executor
-            .note_correction(&control.ledger().kept.newest().c_points, fields);
-        if self.schedule.is_parareal() {
-            let work = self.executor.levels.work();
+        let (executor, number) = (&mut self.executor, self.number);
+        let (failure, doubts) = match self.schedule.method.periodic {
+            true => executor.correct_periodically(&self.phases, fields, number, control)?,
+            false => (
+                executor.run_tolerantly(&self.correction, number, control)?,
+                Vec::new(),
+            ),
+        };
+        let kept = &mut control.ledger().kept;
+        executor.note_correction(&kept.newest().c_points, fields);
+        (fields.iter_mut().zip(doubts))
+            .for_each(|(field, doubt)| field.correction = field.correction.max(doubt));
+        if self.schedule.begins_with_correction() {
+            let work = executor.levels.work();
             self.held = Held::March { work, failure };
+        }
+        if self.schedule.method.is_shadow {
+            kept.newest().corrected = Some(executor.c_points().clone());
         }
         Ok(())
     }
@@ -84,6 +94,7 @@ impl Iterations<'_, '_> {
         let kept = &mut control.ledger().kept;
         kept.copy(self.executor.c_points(), overwritten);
         self.executor.secants.restore(&kept.newest().samples);
+        self.executor.anderson = kept.newest().anderson.clone();
     }
 
     /// Gives the executor back what the iterate's last sweep left. It has the iterate's C-points.

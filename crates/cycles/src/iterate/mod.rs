@@ -12,6 +12,7 @@ use atmgrit_comm::{Communicator, broadcast};
 use crate::error::Halt;
 use crate::execute::{Executor, Source};
 use crate::levels::Levels;
+use crate::programs::Phases;
 use crate::purity::Purity;
 use crate::runtime::{Control, Iterate, Ledger};
 use crate::schedule::{Schedule, Start, Task};
@@ -23,6 +24,7 @@ struct Iterations<'r, 'a> {
     schedule: Schedule<'r>,
     executor: Executor<'r, 'a>,
     correction: Vec<Task>,
+    phases: Phases,
     /// The iteration under way.
     number: usize,
     held: Held,
@@ -39,7 +41,7 @@ enum Held {
     Nothing,
     /// The results of the iterate's last sweep.
     Sweep,
-    /// Parareal's next march, with the counts of work and the failure that are due if it is used.
+    /// The next iteration's coarse solve, with the counts of work and the failure that are due if it is used.
     March {
         work: Vec<Work>,
         failure: Option<Halt>,
@@ -94,6 +96,10 @@ pub(crate) fn iterate(
         schedule,
         executor: Executor::new(schedule, levels, source),
         correction: schedule.correction(),
+        phases: match schedule.moves_origin() {
+            true => schedule.phases(),
+            false => Phases::default(),
+        },
         number: history.len(),
         held: Held::Nothing,
         ahead: schedule.run_ahead(size, keeps),
@@ -141,7 +147,15 @@ pub(crate) fn iterate(
         .kept
         .take(ledger.history.len())
         .filter(|iterate| iterate.number > 0 && ledger.whole == Some(iterate.number));
+    let growing = match &result {
+        Some(_) if method.periodic => rank
+            .executor
+            .anderson
+            .growing(rank.executor.levels.fine_metric())?,
+        _ => None,
+    };
     Ok(Ending {
+        growing,
         end: ledger.end.unwrap_or(End::Failed),
         failure: ledger.failure,
         unsaved: ledger.unsaved,
@@ -168,7 +182,7 @@ fn share(schedule: Schedule, iterate: Iterate) -> Share {
     }
     Share {
         points,
-        states: iterate.c_points.into_values(),
+        states: iterate.corrected.unwrap_or(iterate.c_points).into_values(),
         end: iterate.end,
         observables: iterate.observables,
     }
@@ -197,6 +211,9 @@ impl Iterations<'_, '_> {
             };
             control.await_verdicts(self.number, first_unjudged)?;
 
+            if self.schedule.method.periodic && !matches!(self.held, Held::March { .. }) {
+                self.measure(Depth::Correction, control)?;
+            }
             if let Held::March { work, failure } = &mut self.held {
                 self.executor.levels.set_work(work);
                 self.number += 1;
@@ -217,6 +234,14 @@ impl Iterations<'_, '_> {
         purity: Option<&mut Purity>,
         control: &Control,
     ) -> Result<(), Halt> {
+        let shadow = control.ledger().hooks.shadow;
+        if let Some(first) = shadow {
+            self.number = 1;
+            self.executor.run(&self.phases.restriction, 1, control)?;
+            self.executor.set_origin(0, first.into())?;
+            self.executor.run(&self.phases.coarse, 1, control)?;
+            return self.iterate(&self.phases.relaxation.clone(), control);
+        }
         let opening = self.schedule.opening(start);
         let Some(purity) = purity else {
             return self.iterate(&opening, control);
@@ -246,7 +271,9 @@ impl Iterations<'_, '_> {
         let iterate = Iterate {
             number: self.number,
             swept: keeps_sweep.then(|| ledger.kept.copy_of_swept(executor.swept())),
+            corrected: None,
             samples: executor.secants.samples(),
+            anderson: executor.anderson.clone(),
             end: executor.end.clone(),
             observables: executor.observables.clone(),
             work: executor.levels.work(),

@@ -25,8 +25,7 @@ impl Iterations<'_, '_> {
         let fresh = vec![FieldTally::default(); levels.fields.len()];
         tally.fields = std::mem::replace(&mut self.executor.fields, fresh);
         for (field, tally) in levels.fields.iter().zip(&mut tally.fields) {
-            let initial = field.size(&levels.initial[0], &levels.initial[0]);
-            tally.size = tally.size.max(initial).max(field.scale);
+            tally.size = tally.size.max(field.least);
         }
         FieldTally::over_space(&mut tally.fields, space)?;
         self.executor.residuals = over_space(std::mem::take(&mut self.executor.residuals))?;

@@ -97,6 +97,7 @@ impl Rank<'_> {
             whole || stopped == Stopped::Interrupted,
             "every rank keeps the iterate that the solve ends with"
         );
+        let growing = ending.as_mut().and_then(|ending| ending.growing.take());
         let mut share = ending
             .and_then(|ending| ending.share)
             .filter(|_| whole)
@@ -106,14 +107,21 @@ impl Rank<'_> {
         } else {
             0..0
         };
-        if whole && time.rank() == 0 {
+        if whole && time.rank() == 0 && self.hierarchy.offset(0) == 0 {
             points.start = 0;
             share
                 .observables
                 .splice(..0, self.levels.initial_observables.iter().copied());
         }
         let not_finite = self.not_finite(points.start, &share.observables);
-        let found = [retries(&work), fallbacks(&work), unsaved, not_finite];
+        let unsettled = (stopped == Stopped::NoSteadyState).then(|| unsettled(schedule, &history));
+        let found = [
+            retries(&work),
+            fallbacks(&work),
+            unsaved,
+            not_finite,
+            unsettled,
+        ];
         for warning in found.into_iter().flatten() {
             self.warn(&warning);
             warnings.push(warning);
@@ -129,6 +137,7 @@ impl Rank<'_> {
             history,
             resumed_from: attempt.resumed_from,
             order: attempt.order,
+            chunks: Vec::new(),
             work,
             warnings,
         };
@@ -138,6 +147,7 @@ impl Rank<'_> {
             points,
             share,
             whole,
+            growing,
         })
     }
 
@@ -185,4 +195,26 @@ fn fallbacks(work: &[Work]) -> Option<String> {
         "extrapolated steps fell back to their longest march, since a march failed: {counts}. Higher counts in \
          extrapolate would avoid that"
     ))
+}
+
+fn unsettled(schedule: Schedule, history: &[Iteration]) -> String {
+    let least = history
+        .iter()
+        .filter_map(|it| it.error_estimate)
+        .fold(1.0, f64::min);
+    if least <= schedule.method.default_guard() {
+        return format!(
+            "the periodic solve stalls at a relative error of about {least:.1e}. No tolerance below the accuracy \
+             of a step's own solver can be met, and a slow mode multiplies that"
+        );
+    }
+    let coarse = match schedule.hierarchy.levels() {
+        1 => "",
+        _ => ". Or the coarse steps are too unlike the fine ones: try solver.coarsening = []",
+    };
+    format!(
+        "no steady state was found: the state does not return after one period, and comes no nearer to that. \
+         Either a quantity drifts, as under a net source or a resonance without damping, or the solution has \
+         another period, as a limit cycle has, or none{coarse}"
+    )
 }

@@ -2,19 +2,26 @@
 
 mod acceleration;
 mod conclude;
+mod period;
+mod shadow;
 
 use std::time::Instant;
 
-use atmgrit_comm::Communicator;
+use atmgrit_comm::{Channel, Communicator, all_reduce, broadcast, receive};
 use atmgrit_grid::Hierarchy;
 use atmgrit_problem::{self as problem, Integrator};
 
+pub(crate) use shadow::Shadow;
+
 use crate::error::agree;
+use crate::fields::Field;
 use crate::levels::Levels;
 use crate::purity::Purity;
 use crate::schedule::{Schedule, Spaces};
 use crate::solution::{Ending, Visitor};
-use crate::{Error, Hooks, Method, Saved, Solution, Stopped, Work, iterate, spans, stepping};
+use crate::{
+    Error, Hooks, Method, Saved, Solution, Stopped, Work, iterate, periodic, spans, stepping,
+};
 
 /// The two communicators of a rank.
 #[derive(Clone, Copy)]
@@ -36,10 +43,10 @@ impl Group<'_> {
 /// One rank of a solve. Every rank of its [`Group`] makes the same calls, and gets the same
 /// success or failure.
 pub struct Rank<'a> {
-    group: Group<'a>,
-    hierarchy: &'a Hierarchy,
+    pub(crate) group: Group<'a>,
+    pub(crate) hierarchy: &'a Hierarchy,
     method: &'a Method,
-    levels: Levels<'a>,
+    pub(crate) levels: Levels<'a>,
     spaces: Spaces,
 }
 
@@ -97,7 +104,9 @@ impl<'a> Rank<'a> {
     /// Solves. `saved` tells plain time stepping which states are worth keeping on its way.
     pub fn solve(&mut self, saved: Saved, mut hooks: Hooks) -> Result<Solution, Error> {
         let (began, time) = (Instant::now(), self.group.time);
-        let span = spans::rank(time.rank());
+        // All chunks share one span.
+        let is_chunk = self.hierarchy.offset(0) > 0 || self.hierarchy.is_continued();
+        let span = (!is_chunk).then(|| spans::rank(time.rank()));
         let history = hooks.resume.as_ref().map(|stored| stored.history());
         let mut attempt = self.first_attempt(&history.unwrap_or_default(), &mut hooks)?;
         let spaces = self.spaces.clone();
@@ -125,6 +134,9 @@ impl<'a> Rank<'a> {
                 warning.iter().for_each(|warning| self.warn(warning));
                 solution.outcome.warnings.extend(warning);
             }
+            if method.periodic && solution.whole {
+                self.close_observables(&mut solution)?;
+            }
             return Ok(solution);
         }
     }
@@ -147,8 +159,10 @@ impl<'a> Rank<'a> {
         let is_active = time.rank() < schedule.partition.active();
         match (self.hierarchy.levels(), is_active) {
             (1, _) => {
-                let ending =
-                    is_active.then(|| stepping::step_through(self.hierarchy, levels, saved, hooks));
+                let ending = is_active.then(|| match schedule.method.periodic {
+                    true => periodic::shoot(schedule, levels, saved, hooks),
+                    false => stepping::step_through(self.hierarchy, levels, saved, hooks, &mut []),
+                });
                 Ok(time.drain().map(|()| ending)?)
             }
             (_, true) => iterate::iterate(schedule, levels, time, hooks, purity).map(Some),
@@ -157,10 +171,44 @@ impl<'a> Rank<'a> {
     }
 
     /// Logs a warning that all ranks have, once.
-    fn warn(&self, warning: &str) {
+    pub(crate) fn warn(&self, warning: &str) {
         if self.group.time.rank() == 0 && self.group.space.rank() == 0 {
             tracing::warn!(target: "atmgrit", "{warning}");
         }
+    }
+
+    /// Each field's largest magnitude in the states that the ranks hold of a solution.
+    pub(crate) fn sizes(&self, solution: &Solution) -> Result<Vec<f64>, Error> {
+        let states = solution
+            .share
+            .states
+            .chunks(self.levels.steppers[0].size.max(1));
+        let size = |field: &Field| {
+            states
+                .clone()
+                .fold(field.least, |most, it| most.max(field.size(it, it)))
+        };
+        self.largest(self.levels.fields.iter().map(size).collect())
+    }
+
+    /// Each value's maximum over all ranks.
+    pub(crate) fn largest(&self, values: Vec<f64>) -> Result<Vec<f64>, Error> {
+        let values = all_reduce(self.group.space, values, f64::max)?;
+        Ok(all_reduce(self.group.time, values, f64::max)?)
+    }
+
+    /// Gives all time ranks the `values` of the last one that owns points.
+    pub(crate) fn of_the_last(&self, values: impl FnOnce() -> Vec<f64>) -> Result<Vec<f64>, Error> {
+        let (time, last) = (self.group.time, self.schedule().partition.active() - 1);
+        let own = match time.rank() {
+            0 if last == 0 => values(),
+            0 => receive(time, last, Channel::Collective)?,
+            rank if rank == last => time
+                .send(0, Channel::Collective, values())
+                .map(|()| Vec::new())?,
+            _ => Vec::new(),
+        };
+        Ok(broadcast(time, own)?)
     }
 
     /// Gives `visit` this rank's saved states in order. Those between the C-points are recomputed.

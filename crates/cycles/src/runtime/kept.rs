@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::Work;
+use crate::anderson::Anderson;
 use crate::secants::Samples;
 use crate::states::States;
 use crate::stop::Tally;
@@ -14,8 +15,11 @@ pub(crate) struct Iterate {
     pub c_points: States,
     /// What its last sweep left for the next cycle, if that is kept too.
     pub swept: Option<States>,
+    /// In a shadow, the C-points with the correction of their error estimate, which are its result.
+    pub corrected: Option<States>,
     /// What the secants had learned by then.
     pub samples: Samples,
+    pub anderson: Anderson,
     pub tally: Tally,
     /// The final state, where F-points end the grid on this rank.
     pub end: Vec<f64>,

@@ -10,7 +10,7 @@ use super::news::News;
 use crate::error::agree;
 use crate::schedule::Schedule;
 use crate::stop::{Advisor, End};
-use crate::{Error, Hooks, Iteration, Part, Stopped, spans};
+use crate::{Error, Extra, Hooks, Iteration, Part, Stopped, spans};
 
 pub(crate) struct Ledger<'r, 'h> {
     schedule: Schedule<'r>,
@@ -75,7 +75,8 @@ impl<'r, 'h> Ledger<'r, 'h> {
 
     /// Collective over the ranks in space.
     pub(super) fn enter(&mut self, news: News) -> Result<(), Error> {
-        let speaks = self.schedule.rank == 0 && self.space.rank() == 0;
+        let speaks =
+            self.schedule.rank == 0 && self.space.rank() == 0 && !self.schedule.method.is_shadow;
         self.end = news.end;
         let pauses = matches!(news.end, Some(End::Pause(_)));
         if let Some(iteration) = news.judged {
@@ -123,11 +124,7 @@ impl<'r, 'h> Ledger<'r, 'h> {
     fn speak(&mut self) {
         if let Some(&iteration) = self.history.get(self.told) {
             self.told += 1;
-            let (number, measure, residual) =
-                (iteration.number, iteration.measure, iteration.residual);
-            let error_estimate = iteration.error_estimate;
-            tracing::info!(target: "atmgrit", iteration = number, measure, residual, error_estimate, "iteration");
-            self.hooks.tell(|observer| observer.iteration(&iteration));
+            self.hooks.announce(&iteration);
         }
         let converged = self.end.is_some_and(End::is_converged);
         if let Some(warning) = self.advisor.after(&self.history, converged) {
@@ -154,7 +151,10 @@ impl<'r, 'h> Ledger<'r, 'h> {
         let runs = self.coarsest_layout.runs();
         let secants = iterate.samples.sets(coarsest, &coarsest_points, runs);
         let mut part = Part::new(&self.history, &points, iterate.c_points.many(own), &[]);
+        let (words, states) = iterate.anderson.saved();
         part.secants = &secants;
+        part.extra = (self.schedule.method.periodic && self.schedule.rank == 0)
+            .then(|| Extra::new(&words, &states));
         agree(self.space, store.save(&part).map_err(Error::Hook))
     }
 }

@@ -84,7 +84,7 @@ impl<'a> Schedule<'a> {
         let (method, active) = (self.method, self.partition.active());
         let usual = method.run_ahead(active);
         match (&method.stop, method.run_ahead) {
-            _ if active == 1 => 0,
+            _ if active == 1 || method.periodic => 0,
             (Stop::Iterations, None) if !keeps => usize::MAX,
             (Stop::Iterations, None) => {
                 usual.max((256 << 20) / ((self.stored(0).len() + 1) * size * 8).max(1))
@@ -103,9 +103,20 @@ impl<'a> Schedule<'a> {
     /// rank to rank within the iteration delays each of them by its own share alone.
     pub(crate) fn estimates_always(&self) -> bool {
         let covers = |window| window >= self.hierarchy.points(1);
-        self.method.stop == Stop::Error
-            && self.hierarchy.levels() == 2
-            && self.method.window.is_none_or(covers)
+        self.moves_origin()
+            || self.method.stop == Stop::Error
+                && self.hierarchy.levels() == 2
+                && self.method.window.is_none_or(covers)
+    }
+
+    /// Whether point 0 changes between the restriction and the coarse solve.
+    pub(crate) fn moves_origin(&self) -> bool {
+        self.method.periodic || self.method.is_shadow
+    }
+
+    /// Whether the correction of the error estimate is how the next iteration begins.
+    pub(crate) fn begins_with_correction(&self) -> bool {
+        self.is_parareal() || self.moves_origin()
     }
 
     /// Whether every iterate is reported with its correction, wanted or not. Parareal's next march
@@ -117,7 +128,7 @@ impl<'a> Schedule<'a> {
     /// Whether a kept iterate includes its sweep's results, which saves sweeping again for its
     /// error estimate or after it.
     pub(crate) fn keeps_sweeps(&self) -> bool {
-        !self.is_parareal() && (self.method.stop == Stop::Error || self.is_in_a_hurry())
+        !self.begins_with_correction() && (self.method.stop == Stop::Error || self.is_in_a_hurry())
     }
 
     /// Whether ranks may have left an iterate behind by the time that its estimate is wanted.
@@ -139,6 +150,9 @@ impl<'a> Schedule<'a> {
                 1 if self.shares_c_points() => 0,
                 _ => 2,
             };
+            // Each march of a periodic solve starts from a copy.
+            let sets =
+                sets + usize::from(self.method.periodic && level == 0 && !self.is_one_march()) * 2;
             *count += sets * (self.stored(level).len() + 1);
         }
         states[self.hierarchy.coarsest()] +=
@@ -150,6 +164,11 @@ impl<'a> Schedule<'a> {
     /// on level 1.
     pub(crate) fn stored(&self, level: usize) -> std::ops::Range<usize> {
         self.partition.owned(self.rank, level.max(1))
+    }
+
+    /// Whether the coarse solve is a march that overwrites the C-points, whatever they were.
+    pub(crate) fn is_one_march(&self) -> bool {
+        self.hierarchy.levels() == 2 && self.shares_c_points()
     }
 
     /// Whether going from `level` to the next changes the grid in space.

@@ -12,6 +12,7 @@ impl Schedule<'_> {
             && self.windows.is_none()
             && self.shares_c_points()
             && !self.spaces.initial_values_differ
+            && !self.moves_origin()
     }
 }
 

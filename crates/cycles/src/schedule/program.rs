@@ -52,6 +52,11 @@ impl<'a> Program<'a> {
         self.tasks
     }
 
+    /// Takes out the tasks so far.
+    pub fn cut(&mut self) -> Vec<Task> {
+        std::mem::take(&mut self.tasks)
+    }
+
     pub fn hierarchy(&self) -> &'a Hierarchy {
         self.schedule.hierarchy
     }

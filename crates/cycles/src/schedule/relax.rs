@@ -18,6 +18,18 @@ impl Program<'_> {
         self.relaxed[level] = true;
     }
 
+    /// Relaxes level 0 after a correction, so that the last sweep ends the iteration.
+    pub fn relax_to_the_end(&mut self) {
+        for _ in 0..self.method().cf_sweeps.on(0) {
+            self.closing = false;
+            self.f_relax(0);
+            self.c_relax(0);
+            self.close_period();
+        }
+        self.closing = true;
+        self.f_relax(0);
+    }
+
     /// F-relaxation of level 0, although its F-points were up to date.
     pub fn sweep_again(&mut self) {
         self.sweep(Action::Sweep);

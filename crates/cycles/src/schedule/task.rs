@@ -90,6 +90,10 @@ pub(crate) enum Action {
     Origin,
     /// Fills the C-points of level 0 with a guess that needs no steps.
     Load,
+    /// Takes the C-points for the results of a sweep, as if they had no residual.
+    AssumeSolved,
+    /// Makes point 0 of the last point, which in a periodic solve has been put in its place.
+    Wrap,
     /// F-relaxation of level 0.
     Sweep(Sweep),
     /// F-relaxation of the F-points among these points, on a coarse level.

@@ -1,6 +1,6 @@
 //! The tasks that go between levels, and those that start a level.
 
-use super::{Action, Program};
+use super::{Action, Cargo, Program};
 
 impl Program<'_> {
     /// Makes the initial value of `level` point 0 of it and of all coarser levels.
@@ -16,6 +16,33 @@ impl Program<'_> {
         let states = states.max(self.method().secants.min(1));
         self.work(0, "guess", Action::Load, 0, states);
         self.changed(0);
+    }
+
+    /// In place of a sweep, for C-points that are known to be a solution.
+    pub fn assume_solved(&mut self) {
+        self.work(
+            0,
+            "guess",
+            Action::AssumeSolved,
+            0,
+            self.schedule.stored(0).len(),
+        );
+    }
+
+    /// In a periodic solve, gives point 0 the last C-point. No other state travels backwards.
+    pub fn close_period(&mut self) {
+        let (rank, last, cargo) = (
+            self.schedule.rank,
+            self.schedule.partition.active() - 1,
+            Cargo::Ghost,
+        );
+        match rank {
+            _ if !self.method().periodic => return,
+            0 if last > 0 => self.message(0, Action::Receive { from: last, cargo }),
+            1.. if rank == last => self.message(0, Action::Send { to: 0, cargo }),
+            _ => {}
+        }
+        self.work(0, "correct", Action::Wrap, 0, usize::from(rank == 0));
     }
 
     /// Restricts the C-points and their residuals, and makes the next level's FAS right-hand side.

@@ -96,6 +96,11 @@ impl<'a> Stepper<'a> {
         (self.rule, self.weights) = (rule, target.map(Weights::new));
     }
 
+    /// The integrator's steps in the longest march of a step.
+    pub fn parts(&self) -> usize {
+        self.rule.parts()
+    }
+
     /// Calls the integrator for anything but a step.
     pub fn ask(
         &mut self,

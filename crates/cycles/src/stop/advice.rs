@@ -43,6 +43,10 @@ impl<'a> Advisor<'a> {
         if converged {
             return self.doubt(last);
         }
+        // Its residual need not fall steadily, and its end has advice of its own.
+        if self.schedule.method.periodic {
+            return self.guard(last);
+        }
         (self.guard(last))
             .or_else(|| self.growth(history, last))
             .or_else(|| self.stall(history))
@@ -87,6 +91,7 @@ impl<'a> Advisor<'a> {
         }
         let cause = match method.stop {
             Stop::Iterations | Stop::Error => return None,
+            _ if method.periodic => "A slow mode changes little in one period",
             Stop::Residual => {
                 "The residual is in the units of the state, and large values hide small ones"
             }
@@ -98,7 +103,7 @@ impl<'a> Advisor<'a> {
         self.held = true;
         let intervals = self.schedule.hierarchy.intervals() as f64;
         let advice = match last.scaled_residual {
-            Some(scaled) if 100.0 * intervals * scaled < estimate => Some(
+            Some(scaled) if 100.0 * intervals * scaled < estimate && !method.periodic => Some(
                 "The residuals alone are far smaller: either the problem amplifies errors, or the coarse steps \
                  are unstable over the whole time and the estimate is too high. Then max_error = inf turns it off"
                     .into(),

@@ -1,4 +1,4 @@
-//! When a solve gives up its extrapolation and secants.
+//! When a solve gives up its extrapolation and secants, or its search for a steady state.
 
 use crate::schedule::Schedule;
 use crate::{Iteration, Stop};
@@ -19,14 +19,29 @@ pub(super) fn is_astray(schedule: Schedule, history: &[Iteration]) -> bool {
     if !method.is_accelerated() || last.scaled_residual.is_some_and(|it| it <= ROUNDING) {
         return false;
     }
+    let may_stall =
+        method.stop != Stop::Iterations && history.len() > schedule.crossing() + PATIENCE;
+    may_stall && stalls(history, PATIENCE) || last.residual > GROWTH * first.residual
+}
+
+pub(super) fn is_unsettled(schedule: Schedule, history: &[Iteration]) -> bool {
+    let (method, [first, .., last]) = (schedule.method, history) else {
+        return false;
+    };
+    // An accelerated start may overshoot far, and still come back.
+    let is_iterated = schedule.hierarchy.levels() > 1;
+    let patience = if is_iterated { PATIENCE } else { 2 * PATIENCE };
+    method.periodic
+        && method.stop != Stop::Iterations
+        && (stalls(history, patience)
+            || is_iterated && last.residual > GROWTH.powi(4) * first.residual)
+}
+
+fn stalls(history: &[Iteration], patience: usize) -> bool {
     let best = |part: &[Iteration]| {
         part.iter()
             .fold(f64::INFINITY, |best, it| best.min(it.residual))
     };
-    let stalls =
-        method.stop != Stop::Iterations && history.len() > schedule.crossing() + PATIENCE && {
-            let (earlier, recent) = history.split_at(history.len() - PATIENCE);
-            best(recent) > GAIN * best(earlier)
-        };
-    stalls || last.residual > GROWTH * first.residual
+    let (earlier, recent) = history.split_at(history.len().saturating_sub(patience));
+    best(recent) > GAIN * best(earlier)
 }

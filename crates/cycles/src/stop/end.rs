@@ -18,7 +18,7 @@ pub(crate) enum End {
 }
 
 impl End {
-    const ALL: [Self; 12] = [
+    const ALL: [Self; 13] = [
         Self::Failed,
         Self::Diverged,
         Self::Astray,
@@ -29,6 +29,7 @@ impl End {
         Self::Stopped(Stopped::Stepped),
         Self::Stopped(Stopped::Interrupted),
         Self::Stopped(Stopped::Rounding),
+        Self::Stopped(Stopped::NoSteadyState),
         Self::Pause(Depth::Correction),
         Self::Pause(Depth::Noise),
     ];

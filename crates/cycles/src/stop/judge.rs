@@ -4,7 +4,7 @@
 //! verdict depends on the tally and on the records of earlier iterations alone, and uses no
 //! estimate that it would not have asked for. So neither the ranks nor a resume can change it.
 
-use super::astray::is_astray;
+use super::astray::{is_astray, is_unsettled};
 use super::reading::{Reading, Rounding};
 use super::{Depth, End, Tally};
 use crate::schedule::Schedule;
@@ -63,6 +63,9 @@ impl<'a> Judge<'a> {
             {
                 Some(End::Astray)
             }
+            None if is_unsettled(self.schedule, &self.history) => {
+                Some(End::Stopped(Stopped::NoSteadyState))
+            }
             end => end,
         };
         (iteration, end)
@@ -101,7 +104,11 @@ impl<'a> Judge<'a> {
         // A field can turn into noise as the others converge, so what is known of it expires.
         let review = number.is_power_of_two();
         let small_count = !review && self.history.last().is_some_and(|it| it.small_fields_count);
-        let reading = Reading::new(tally, self.steps_in_interval(), small_count);
+        let reading = Reading::new(
+            tally,
+            (self.steps_in_interval(), method.periodic),
+            small_count,
+        );
         let (probed, last) = (tally.depth == Depth::Noise, number >= method.max_iterations);
         iteration.scaled_residual = Some(reading.residual);
         iteration.small_fields_count = if probed {
@@ -156,7 +163,7 @@ impl<'a> Judge<'a> {
                     || is_near(method.tolerance)
                     || overdue == Some(true)
             }
-            _ => passes && worth(method.guard()),
+            _ => self.schedule.moves_origin() || passes && worth(method.guard()),
         };
         if !(wanted || last || probed || may_be_settled || settled && worth(method.guard())) {
             return None;
@@ -165,7 +172,12 @@ impl<'a> Judge<'a> {
             return Some(End::Pause(Depth::Correction));
         }
 
-        let estimate = reading.estimate(rate);
+        // Accelerated periods converge at no steady rate, and their correction allows for slow modes.
+        let estimate = reading.estimate(if self.schedule.hierarchy.levels() > 1 {
+            rate
+        } else {
+            0.0
+        });
         iteration.error_estimate = Some(estimate);
         let passes = match method.stop {
             Stop::Error => {
@@ -181,7 +193,7 @@ impl<'a> Judge<'a> {
             () => last.then_some(Stopped::MaxIterations),
         };
         let in_doubt = may_be_settled && !passes || stopped.is_some() && reading.left_out;
-        match in_doubt && !probed {
+        match in_doubt && !probed && !method.is_shadow {
             true => Some(End::Pause(Depth::Noise)),
             false => stopped.map(End::Stopped),
         }

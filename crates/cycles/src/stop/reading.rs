@@ -2,6 +2,7 @@
 //! whether the residual is down to rounding.
 
 use super::{Depth, FieldTally, Tally};
+use crate::anderson::SLOWEST;
 
 /// No residual above this fraction of a field counts as rounding, however noisy the step is.
 const MOST_ROUNDING: f64 = 1e-11;
@@ -33,14 +34,21 @@ pub(super) struct Reading {
     pub left_out: bool,
     correction: f64,
     sum: f64,
+    margin: f64,
 }
 
 impl Reading {
     /// An interval has `steps` steps. `small_count` says that no field is suspected.
-    pub fn new(tally: &Tally, steps: usize, small_count: bool) -> Self {
+    pub fn new(tally: &Tally, (steps, periodic): (usize, bool), small_count: bool) -> Self {
         // Rounding errors add up like a random walk, and the largest of many is a few times the mean.
         let spread = 4.0 + 2.0 * (steps as f64).sqrt();
         let largest = (tally.fields.iter().map(|field| field.size)).fold(0.0, f64::max);
+        // An error in a period returns in the next.
+        let (repeats, margin) = if periodic {
+            (SLOWEST, 1.0)
+        } else {
+            (1.0, MARGIN)
+        };
         let probed = tally.depth == Depth::Noise;
         let is_noise = |field: &FieldTally| {
             let level = spread * field.noise;
@@ -63,6 +71,7 @@ impl Reading {
             left_out: false,
             correction: 0.0,
             sum: 0.0,
+            margin,
         };
         for field in &tally.fields {
             if field.size > 0.0 && is_noise(field) {
@@ -70,7 +79,7 @@ impl Reading {
                 continue;
             }
             let size = field.size.max(f64::MIN_POSITIVE);
-            let (residual, sum) = (field.residual / size, field.sum() / size);
+            let (residual, sum) = (field.residual / size, repeats * field.sum() / size);
             let level = (spread * (field.noise / size).max(f64::EPSILON)).min(MOST_ROUNDING);
             reading.rounding = reading.rounding.max(match residual {
                 _ if residual <= level => Rounding::Reached,
@@ -100,6 +109,6 @@ impl Reading {
         }
         // A residual is the difference of the errors at two points.
         let least = self.correction.max(self.residual / 2.0);
-        least.max((least / (1.0 - rate)).min(self.sum) / MARGIN)
+        least.max((least / (1.0 - rate)).min(self.sum) / self.margin)
     }
 }

@@ -2,8 +2,10 @@
 //! problems in any units.
 
 mod accuracy;
+mod chunks;
 mod extrapolation;
 mod guard;
+mod periodic;
 mod problems;
 mod purity;
 mod rounding;

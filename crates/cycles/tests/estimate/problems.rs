@@ -1,9 +1,10 @@
 //! Small problems of many kinds, and their true error after a solve.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use atmgrit_comm::{Alone, threads};
-use atmgrit_cycles::{Error, Group, Hooks, Method, Outcome, Rank, Saved};
+use atmgrit_cycles::{Chunks, Error, Group, Hooks, Method, Outcome, Rank, Saved, Solution};
 use atmgrit_grid::{Hierarchy, TimeGrid};
 use atmgrit_problem::{self as problem, Fields, Integrator, Step};
 
@@ -21,8 +22,12 @@ pub struct Problem {
     pub fields: Option<Fields>,
     /// Whether a state's norm is its largest magnitude.
     pub max_norm: bool,
+    /// What a period multiplies the state by.
+    pub sign: f64,
     step: Arc<Stepper>,
     level: usize,
+    /// The state that a chunk starts from.
+    first: Option<Vec<f64>>,
 }
 
 impl std::fmt::Debug for Problem {
@@ -43,6 +48,9 @@ impl Integrator for Problem {
 
     fn initial(&mut self, _: f64, state: &mut [f64]) -> Result<(), problem::Error> {
         (0..state.len()).for_each(|i| state[i] = self.initial[i] * self.units[i]);
+        self.first
+            .iter()
+            .for_each(|first| state.copy_from_slice(first));
         Ok(())
     }
 
@@ -72,6 +80,11 @@ impl Integrator for Problem {
     fn norm(&mut self, state: &[f64]) -> Option<f64> {
         let largest = || state.iter().fold(0.0, |most, value| value.abs().max(most));
         self.max_norm.then(largest)
+    }
+
+    fn wrap(&mut self, last: &[f64], first: &mut [f64]) -> Result<(), problem::Error> {
+        (first.iter_mut().zip(last)).for_each(|(first, last)| *first = self.sign * last);
+        Ok(())
     }
 
     fn fields(&self) -> Option<Fields> {
@@ -106,7 +119,9 @@ impl Problem {
             steps: 512,
             fields: None,
             max_norm: false,
+            sign: 1.0,
             level: 0,
+            first: None,
             name,
             stop,
         }
@@ -134,33 +149,60 @@ impl Problem {
     pub fn solve(&self, factors: &[usize], method: &Method, ranks: usize) -> Result<Solved, Error> {
         let times = TimeGrid::uniform(0.0, self.stop, self.steps).unwrap();
         let hierarchy = Hierarchy::new(times, factors.iter().map(|&m| m.into()).collect()).unwrap();
-        let parts = threads(ranks, |time| -> Result<Solved, Error> {
+        let parts = threads(ranks, |time| {
             let group = Group {
                 time,
                 space: &Alone::new(),
             };
-            let mut rank = Rank::new(group, &hierarchy, method, |level| {
-                Ok(Box::new(Self {
-                    level,
-                    ..self.clone()
-                }))
-            })?;
-            let (solution, mut states) =
-                (rank.solve(Saved::CPoints, Hooks::default())?, Vec::new());
-            rank.visit(&solution, Saved::CPoints, &mut |_, state| {
-                states.push(state.values.to_vec());
-                Ok(())
-            })?;
-            Ok(Solved {
-                outcome: solution.outcome().clone(),
-                states,
-            })
+            let mut states = Vec::new();
+            let outcome =
+                self.solve_on(group, (&method.fit(hierarchy.clone()), method), &mut states)?;
+            Ok::<_, Error>((outcome, states))
         });
         let parts = parts.unwrap().into_iter().collect::<Result<Vec<_>, _>>()?;
-        Ok(Solved {
-            outcome: parts[0].outcome.clone(),
-            states: parts.into_iter().flat_map(|part| part.states).collect(),
-        })
+        let outcome = parts[0].0.clone();
+        let states: BTreeMap<_, _> = parts.into_iter().flat_map(|part| part.1).collect();
+        let states = states.into_values().collect();
+        Ok(Solved { outcome, states })
+    }
+
+    /// Adds the rank's C-points to `states`, each with its number.
+    fn solve_on(
+        &self,
+        group: Group,
+        (hierarchy, method): (&Hierarchy, &Method),
+        states: &mut Vec<(usize, Vec<f64>)>,
+    ) -> Result<Outcome, Error> {
+        let create = |level, first: Option<&[f64]>| {
+            let first = first.map(Into::into);
+            Ok(Box::new(Self {
+                level,
+                first,
+                ..self.clone()
+            }) as _)
+        };
+        let mut take = |rank: &mut Rank, solution: &Solution| {
+            rank.visit(solution, Saved::CPoints, &mut |_, state| {
+                states.push((state.index, state.values.to_vec()));
+                Ok(())
+            })
+        };
+        if method.chunks == 1 {
+            let mut rank = Rank::new(group, hierarchy, method, |level| create(level, None))?;
+            let solution = rank.solve(Saved::CPoints, Hooks::default())?;
+            take(&mut rank, &solution)?;
+            return rank.review(&solution, None);
+        }
+        let mut chunks = Chunks::new(hierarchy, method);
+        while let Some((hierarchy, method)) = chunks.next() {
+            let mut rank = Rank::new(group, &hierarchy, &method, |level| {
+                create(level, chunks.last_state().map(|it| it.values))
+            })?;
+            if let Some(solution) = chunks.solve(&mut rank, Saved::CPoints, Hooks::default())? {
+                take(&mut rank, &solution)?;
+            }
+        }
+        Ok(chunks.into_outcome())
     }
 
     /// The distance of each value from plain time stepping, relative to its field's magnitude.
@@ -228,7 +270,7 @@ pub fn oscillator(
     })
 }
 
-fn runge_kutta<const N: usize>(
+pub fn runge_kutta<const N: usize>(
     name: &'static str,
     initial: [f64; N],
     stop: f64,

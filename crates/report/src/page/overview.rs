@@ -10,18 +10,23 @@ use crate::text::{Text, count, counted, number};
 type Cell = fn(&Run) -> Option<String>;
 
 /// A row that no run has anything for is left out.
-const ROWS: [(&str, Cell); 14] = [
+const ROWS: [(&str, Cell); 15] = [
     ("Problem", problem),
     ("Method", |run| Some(run.method().to_owned())),
     ("Time points", |run| {
         Some(count(run.hierarchy.points(0) as u64))
     }),
     ("Hierarchy", hierarchy),
+    ("Iterations by chunk", chunks),
     ("Ranks", ranks),
     ("Stopping measure", measure),
     ("Estimated error", |run| {
+        let to = match run.settings.show("time", "periodic").as_deref() {
+            Some("true") => "the steady state",
+            _ => "time stepping",
+        };
         Some(format!(
-            "{} relative to time stepping",
+            "{} relative to {to}",
             number(run.summary.error_estimate?, 2)
         ))
     }),
@@ -64,7 +69,10 @@ fn outcome(run: &Run) -> String {
     let iterations = counted(run.summary.iterations, "iteration");
     let fixed = run.settings.show("solver", "stop").as_deref() == Some("iterations");
     let (class, text) = match run.summary.converged {
-        true if run.hierarchy.levels() == 1 => ("good", "Done".to_owned()),
+        true if run.summary.iterations == 0 => ("good", "Done".to_owned()),
+        false if run.summary.stopped_by == "no-steady-state" => {
+            ("bad", format!("No steady state after {iterations}"))
+        }
         _ if fixed => ("", format!("Made {iterations}, with no stopping test")),
         true if run.summary.stopped_by == "rounding" => (
             "good",
@@ -105,6 +113,18 @@ fn hierarchy(run: &Run) -> Option<String> {
         .map(|it| it.replace(' ', "\u{a0}"))
         .collect();
     (run.hierarchy.levels() > 1).then(|| settings.join(", "))
+}
+
+/// A stretch of chunks with the same count is given once.
+fn chunks(run: &Run) -> Option<String> {
+    let chunks = &run.summary.chunks;
+    let alike = chunks.chunk_by(|a, b| (a.iterations, a.converged) == (b.iterations, b.converged));
+    let counts = alike.map(|alike| match alike {
+        [only] if !only.converged => format!("{} (not converged)", only.iterations),
+        [only] => only.iterations.to_string(),
+        _ => format!("{}\u{a0}×\u{a0}{}", alike.len(), alike[0].iterations),
+    });
+    (run.summary.iterations > 0 && !chunks.is_empty()).then(|| Vec::from_iter(counts).join(", "))
 }
 
 fn ranks(run: &Run) -> Option<String> {

@@ -1,7 +1,7 @@
 //! The induction machine over the whole 0.2 s: against the original model, and in parallel in time
 //! against its own time stepping. It takes about two hours of processor time.
 //!
-//! Arguments choose among the parts `waveforms`, `steady`, `parareal`, `blocks` and `window`. The
+//! Arguments choose among the parts `waveforms`, `steady`, `parareal`, `blocks`, `window` and `periodic`. The
 //! results stay in `target/bench/machine-validation`. The part `full`, with all 16,384 steps, takes
 //! three hours more and runs only by name. It goes on from its checkpoints, and keeps finished runs.
 
@@ -34,10 +34,14 @@ type Waveforms = Vec<Vec<f64>>;
 
 /// Runs the paper's example with `settings`, in the folder `name`.
 fn run(name: &str, settings: &[&str], start: &str) -> (Value, Waveforms) {
+    run_example("induction-machine", name, settings, start)
+}
+
+fn run_example(example: &str, name: &str, settings: &[&str], start: &str) -> (Value, Waveforms) {
     let out = folder("machine-validation").join(name);
     let mut command = atmgrit();
     command
-        .args(["run", "induction-machine", "--json", start, "--out"])
+        .args(["run", example, "--json", start, "--out"])
         .arg(&out);
     command.args(settings.iter().flat_map(|setting| ["--set", setting]));
     (summary(&mut command), waveforms(&out))
@@ -126,6 +130,56 @@ fn against_stepping(targets: &mut Targets, name: &str, window: &[&str], stepping
     }
 }
 
+/// The periodic example against so many periods of plain time stepping, in at most `most`.
+fn periodic(targets: &mut Targets, rpm: usize, periods: usize, most: f64) {
+    const STEPS: usize = 100;
+    let (example, speed) = (
+        "induction-machine-periodic",
+        format!("problem.speed_rpm={rpm}"),
+    );
+    let long = format!(
+        "time={{ stop = {}, steps = {} }}",
+        0.02 * periods as f64,
+        STEPS * periods
+    );
+    let stepped = run_example(
+        example,
+        &format!("stepped-{rpm}"),
+        &[&speed, &long],
+        "--force",
+    )
+    .1;
+    let period = |index: usize| {
+        Vec::from_iter(
+            stepped
+                .iter()
+                .map(|it| it[STEPS * index..][..STEPS].to_vec()),
+        )
+    };
+    let last = period(periods - 1);
+    let is_off = |&index: &usize| {
+        [LOSSES, 2, 3, 4]
+            .iter()
+            .any(|&column| error(&period(index), &last, column) > 0.1)
+    };
+    let needed = (0..periods).rfind(is_off).map_or(1, |index| index + 2);
+    let (summary, ours) = run_example(example, &format!("periodic-{rpm}"), &[&speed], "--force");
+    let (what, steps) = (
+        format!("{rpm} rpm"),
+        summary["levels"][0]["steps"].as_f64().expect("steps"),
+    );
+    targets.note(
+        &format!("{what}: periods of stepping to 0.1 %, of {periods}"),
+        needed as f64,
+    );
+    targets.at_most(
+        &format!("{what}: periods of the periodic solve"),
+        steps / STEPS as f64,
+        most,
+    );
+    compare(targets, &what, &ours, &last, [0.1; 2]);
+}
+
 /// A run at full size, unless its folder holds it finished.
 fn long_run(name: &str, settings: &[&str]) -> (Value, Waveforms) {
     let out = folder("machine-validation").join(name);
@@ -191,12 +245,13 @@ fn full_size(targets: &mut Targets) {
 }
 
 fn main() -> ExitCode {
-    const PARTS: [&str; 6] = [
+    const PARTS: [&str; 7] = [
         "waveforms",
         "steady",
         "parareal",
         "blocks",
         "window",
+        "periodic",
         "full",
     ];
     let chosen: Vec<String> = std::env::args().skip(1).collect();
@@ -234,6 +289,10 @@ fn main() -> ExitCode {
                 stepping.get_or_insert_with(|| run("stepping", &[STEPPING, REDUCED], "--force").1);
             against_stepping(&mut targets, name, window, stepping);
         }
+    }
+    if wanted("periodic") {
+        periodic(&mut targets, 1500, 30, 8.0);
+        periodic(&mut targets, 0, 200, 12.0);
     }
     if !chosen.is_empty() && wanted("full") {
         full_size(&mut targets);

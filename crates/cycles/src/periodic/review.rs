@@ -1,0 +1,165 @@
+//! A state can return after one period and still be no steady state: the next period may be driven
+//! otherwise, or any small change may grow away from it. The first rank tests both.
+
+use atmgrit_grid::{Hierarchy, Span};
+
+use crate::anderson::{Scales, TINY};
+use crate::error::Halt;
+use crate::levels::Levels;
+use crate::watch::Watch;
+
+/// The times at which a step is compared with the one a period later.
+const SAMPLES: usize = 12;
+/// Two such steps differ if they are this far apart beside what a step changes. Less is a period
+/// given to few digits, or a solver's tolerance.
+const APART: f64 = 1e-3;
+/// A difference that adds up to less than this in a period does not matter.
+const SLIGHT: f64 = 1e-8;
+/// The change whose growth is followed, for at most so many periods. It has to grow by `FAST`, or
+/// by `SLOW` and on to the end.
+const PUSH: f64 = 1e-3;
+const PERIODS: usize = 64;
+const FAST: f64 = 20.0;
+const SLOW: f64 = 1.1;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Finding {
+    /// The step from this time differs from the one a period later.
+    OtherPeriod(f64),
+    /// The steps stop depending on the time at the end of the period, as those of a table do.
+    EndsThere,
+    /// A small change has grown by this factor in so many periods.
+    Unstable(f64, usize),
+}
+
+struct Review<'r, 'a, W> {
+    levels: &'r mut Levels<'a>,
+    hierarchy: &'r Hierarchy,
+    watch: &'r W,
+    start: &'r [f64],
+    sizes: Vec<f64>,
+}
+
+/// Tests the solution from `start`, whose fields have these `sizes`, and which a change in the direction
+/// `growing` may not return to. It steps beyond the stop time. Collective over the ranks in space.
+pub(crate) fn review(
+    levels: &mut Levels,
+    hierarchy: &Hierarchy,
+    (start, sizes, growing): (&[f64], &[f64], Option<&[f64]>),
+    watch: &impl Watch,
+) -> Result<Option<Finding>, Halt> {
+    let least = TINY * sizes.iter().copied().fold(0.0, f64::max);
+    let sizes = sizes.iter().map(|size| size.max(least)).collect();
+    let mut review = Review {
+        levels,
+        hierarchy,
+        watch,
+        start,
+        sizes,
+    };
+    let unstable = growing.map_or(Ok(None), |direction| review.stability(direction))?;
+    unstable.map_or_else(|| review.period(), |finding| Ok(Some(finding)))
+}
+
+impl<W: Watch> Review<'_, '_, W> {
+    fn distance(&self, x: &[f64], y: &[f64]) -> Result<f64, Halt> {
+        let scales = Scales::new(
+            self.levels.fine_metric(),
+            &self.sizes,
+            self.start,
+            self.start,
+        )?;
+        Ok(scales.distance(x, y)?)
+    }
+
+    fn stability(&mut self, direction: &[f64]) -> Result<Option<Finding>, Halt> {
+        let factor = PUSH / self.distance(direction, &vec![0.0; direction.len()])?;
+        let pushed = Vec::from_iter(
+            self.start
+                .iter()
+                .zip(direction)
+                .map(|(x, d)| x + factor * d),
+        );
+        let (mut states, mut end) = ([self.start.to_vec(), pushed], self.start.to_vec());
+        let (steps, mut most) = (self.hierarchy.times().steps(), 1.0);
+        for period in 1..=PERIODS {
+            for state in &mut states {
+                match self.levels.steppers[0].advance(
+                    (0, steps),
+                    state,
+                    &mut end,
+                    &mut [],
+                    self.watch,
+                ) {
+                    Err(halt) if halt.is_failed_step() => return Ok(None),
+                    outcome => outcome?,
+                }
+                *state = self.levels.wrapped(&end)?;
+            }
+            let growth = self.distance(&states[0], &states[1])? / PUSH;
+            if growth >= FAST || period == PERIODS && growth >= SLOW.max(most) {
+                return Ok(Some(Finding::Unstable(growth, period)));
+            }
+            most = growth.max(most);
+            if growth < 0.5 || period >= 2 && most == 1.0 {
+                break;
+            }
+        }
+        Ok(None)
+    }
+
+    /// Steps from the one state at times all over the period, and a period later. A step of the next
+    /// period followed by the wrap must be the wrap followed by a step of this one.
+    fn period(&mut self) -> Result<Option<Finding>, Halt> {
+        let times = self.hierarchy.times();
+        let (steps, length) = (times.steps(), times.time(times.steps()) - times.time(0));
+        let (from, dt) = (self.levels.wrapped(self.start)?, length / steps as f64);
+        let (mut found, mut first_later, mut varies_later) = (None, None, false);
+        for sample in 1..=SAMPLES.min(steps.div_ceil(16).max(3)) {
+            // The golden ratio keeps clear of the simple fractions at which sources switch.
+            let point = ((sample as f64 * 0.618_033_988_749_895).fract() * steps as f64) as usize;
+            // A switch may still round to either side of one step, but not of two.
+            for (point, is_second) in [(point, false), ((point + 1) % steps, true)] {
+                let time = times.time(point);
+                let Some(now) = self.step(time, dt, &from)? else {
+                    break;
+                };
+                let Some(later) = self.step(time + length, dt, self.start)? else {
+                    return Ok(Some(Finding::EndsThere));
+                };
+                varies_later |=
+                    self.distance(&later, first_later.get_or_insert_with(|| later.clone()))? > 0.0;
+                let later = self.levels.wrapped(&later)?;
+                let apart = self.distance(&now, &later)?;
+                if apart <= APART * self.distance(&now, &from)? || apart * steps as f64 <= SLIGHT {
+                    break;
+                }
+                found = found.or(is_second.then_some(time));
+            }
+        }
+        Ok(found.map(|time| {
+            if varies_later {
+                Finding::OtherPeriod(time)
+            } else {
+                Finding::EndsThere
+            }
+        }))
+    }
+
+    /// `None` if it fails.
+    fn step(&mut self, start: f64, dt: f64, from: &[f64]) -> Result<Option<Vec<f64>>, Halt> {
+        let (span, mut to) = (
+            Span {
+                start,
+                stop: start + dt,
+                dt,
+            },
+            vec![0.0; from.len()],
+        );
+        let stepper = &mut self.levels.steppers[0];
+        match stepper.march(span, stepper.parts(), from, &mut to, self.watch) {
+            Err(halt) if halt.is_failed_step() => Ok(None),
+            outcome => outcome.map(|()| Some(to)),
+        }
+    }
+}
