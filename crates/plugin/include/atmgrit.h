@@ -27,6 +27,7 @@
 #define ATMGRIT_OBSERVABLES "atmgrit.observables/1"
 #define ATMGRIT_NORM "atmgrit.norm/1"
 #define ATMGRIT_TRANSFER "atmgrit.transfer/1"
+#define ATMGRIT_WRAP "atmgrit.wrap/1"
 #define ATMGRIT_COST "atmgrit.cost/1"
 #define ATMGRIT_EXPORT "atmgrit.export/1"
 #define ATMGRIT_SHUT_DOWN "atmgrit.shut-down/1"
@@ -386,6 +387,12 @@ typedef struct atmgrit_slow_start {
   // Ends what this thread has prepared and no `create` has taken.
   void (*discard)(void);
 } atmgrit_slow_start;
+
+// In a periodic run, the next period starts from another state than the one that this ends in.
+typedef struct atmgrit_wrap {
+  // Maps the state at the stop time to that at the start time, as by a sign or a permutation.
+  atmgrit_status (*wrap)(void *instance, const double *last, double *first);
+} atmgrit_wrap;
 
 // Success.
 #define ATMGRIT_OK 0

@@ -42,7 +42,7 @@ _Transfer = Callable[[Array], npt.ArrayLike]
 _VERSIONS = (1, 2)
 _HEADER = struct.Struct("=3Q")
 _SETUP, _INITIAL, _STEPS, _OBSERVE, _RESTRICT, _INTERPOLATE, _FIELDS = range(1, 8)
-_COMPONENTS = 8
+_COMPONENTS, _WRAP = 8, 9
 _MOST_FIELDS = 256
 _DONE, _STEP_FAILED, _FATAL, _INVALID, _UNSUPPORTED = range(5)
 _BOOL, _INTEGER, _FLOAT, _TEXT, _LIST = range(5)
@@ -275,6 +275,8 @@ class _Server:
         transfer = self._transfers.get(kind)
         if transfer is None:
             return None
+        if kind == _WRAP:
+            return _state(transfer(fields.state(shape)), shape, "`wrap`").tobytes()
         coarse = fields.unpack("Q", fields.count())
         source, target = (shape, coarse) if kind == _RESTRICT else (coarse, shape)
         origin = "the restriction" if kind == _RESTRICT else "the interpolation"
@@ -331,6 +333,7 @@ class Host:
         mesh: tuple[npt.ArrayLike, npt.ArrayLike] | None = None,
         interleaved: bool = False,
         indices: npt.ArrayLike | None = None,
+        wrap: _Transfer | None = None,
     ) -> None:
         """Makes steps until the run ends.
 
@@ -358,6 +361,7 @@ class Host:
             interleaved: The components are the last axis instead of the first.
             indices: For any other order, a row for each component with the places of
                 its values in the flattened state.
+            wrap: In a periodic run, takes the last state to the next period's first.
         """
         pipes, observables = self._pipes, observables or {}
         try:
@@ -373,7 +377,7 @@ class Host:
         pipes.reply(_DONE, description)
 
         declared = {_FIELDS: labels, _COMPONENTS: numbers}
-        transfers = {_RESTRICT: restrict, _INTERPOLATE: interpolate}
+        transfers = {_RESTRICT: restrict, _INTERPOLATE: interpolate, _WRAP: wrap}
         server = _Server(start, step, list(observables.values()), transfers, declared)
         while request := pipes.receive():
             try:

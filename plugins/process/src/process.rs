@@ -1,7 +1,7 @@
 //! The integrator behind the `process` plugin.
 
 use atmgrit_problem::{
-    Components, Error, Fields, Integrator, Key, Kind, Problem, Setup, Step, Steps, Value,
+    Components, Error, ErrorKind, Fields, Integrator, Key, Kind, Problem, Setup, Step, Steps, Value,
 };
 
 use crate::connection::Connection;
@@ -130,6 +130,14 @@ impl Integrator for Process {
             return Ok(());
         }
         self.ask(Request::Observe { time, state }, observables)
+    }
+
+    fn wrap(&mut self, last: &[f64], first: &mut [f64]) -> Result<(), Error> {
+        match self.ask(Request::Wrap { last }, first) {
+            Err(error) if error.kind() == ErrorKind::Unsupported => first.copy_from_slice(last),
+            outcome => outcome?,
+        }
+        Ok(())
     }
 
     fn restrict(

@@ -36,6 +36,9 @@ pub(crate) enum Request<'a> {
     },
     Fields,
     Components,
+    Wrap {
+        last: &'a [f64],
+    },
 }
 
 impl Request<'_> {
@@ -108,6 +111,10 @@ impl Request<'_> {
             }
             Self::Fields => 7,
             Self::Components => 8,
+            Self::Wrap { last } => {
+                fields.floats(last);
+                9
+            }
         };
         let header = [kind, number, (bytes.len() - HEADER_BYTES) as u64];
         bytes[..HEADER_BYTES].copy_from_slice(bytemuck::cast_slice(&header));

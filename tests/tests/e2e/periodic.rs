@@ -72,6 +72,33 @@ fn another_period_ends_with_3_and_what_makes_no_sense_with_2() {
     }
 }
 
+#[test]
+fn a_script_with_half_wave_symmetry_needs_half_a_period() {
+    let sandbox = Sandbox::with(
+        r#"
+problem = { plugin = "process", command = ["/usr/bin/python3", "coil.py"] }
+time = { stop = 0.02, steps = 64, periodic = true }
+solver = { coarsening = [8], tolerance = 1e-9 }
+"#,
+    );
+    sandbox.write("atmgrit.py", atmgrit_process::PYTHON_HELPER);
+    let script = "import atmgrit, math\n\
+        def step(i, t, dt):\n    return (i + dt * 3e4 * math.cos(100 * math.pi * (t + dt))) / (1 + dt)\n\
+        atmgrit.connect().serve([0.0], step";
+    sandbox.write("coil.py", format!("{script})"));
+    let whole = sandbox.solve("run.toml", ONE, &[]).states()[0][0];
+    let half = ["time.stop=0.01", "time.steps=32"];
+    finish(&mut sandbox.run("run.toml", ONE, "wrong", &half))
+        .expect(3)
+        .saying(&["another period"]);
+    sandbox.write("coil.py", format!("{script}, wrap=lambda i: -i)"));
+    let found = sandbox.solve("run.toml", Ranks::Threads(2), &half).states()[0][0];
+    assert!(
+        (found + whole).abs() < 1e-6 && whole.abs() > 1.0,
+        "{found} {whole}"
+    );
+}
+
 #[cfg(feature = "petsc")]
 #[test]
 fn ranks_in_space_find_the_same_steady_state() {

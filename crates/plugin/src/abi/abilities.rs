@@ -24,6 +24,8 @@ pub const ATMGRIT_OBSERVABLES: &CStr = c"atmgrit.observables/1";
 pub const ATMGRIT_NORM: &CStr = c"atmgrit.norm/1";
 /// Names `atmgrit_transfer`.
 pub const ATMGRIT_TRANSFER: &CStr = c"atmgrit.transfer/1";
+/// Names `atmgrit_wrap`.
+pub const ATMGRIT_WRAP: &CStr = c"atmgrit.wrap/1";
 /// Names `atmgrit_cost`.
 pub const ATMGRIT_COST: &CStr = c"atmgrit.cost/1";
 /// Names `atmgrit_export`.
@@ -267,6 +269,20 @@ pub struct atmgrit_transfer {
             grid: *const atmgrit_coarse_grid,
             coarse: *const f64,
             fine: *mut f64,
+        ) -> atmgrit_status,
+    >,
+}
+
+/// In a periodic run, the next period starts from another state than the one that this ends in.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct atmgrit_wrap {
+    /// Maps the state at the stop time to that at the start time, as by a sign or a permutation.
+    pub wrap: Option<
+        unsafe extern "C" fn(
+            instance: *mut c_void,
+            last: *const f64,
+            first: *mut f64,
         ) -> atmgrit_status,
     >,
 }

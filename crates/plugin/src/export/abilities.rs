@@ -35,6 +35,7 @@ pub(super) unsafe extern "C" fn ability<P: Problem>(name: *const c_char) -> *con
     offer!(ATMGRIT_OBSERVABLES, atmgrit_observables { names, initial });
     offer!(ATMGRIT_NORM, atmgrit_norm { norm });
     offer!(ATMGRIT_TRANSFER, atmgrit_transfer { to_coarse, to_fine });
+    offer!(ATMGRIT_WRAP, atmgrit_wrap { wrap });
     offer!(ATMGRIT_COST, atmgrit_cost { step_seconds });
     offer!(ATMGRIT_EXPORT, atmgrit_export { write });
     offer!(ATMGRIT_SHUT_DOWN, atmgrit_shut_down { shut_down });
@@ -237,6 +238,19 @@ unsafe extern "C" fn norm<P: Problem>(
         Ok(None) => ATMGRIT_UNSUPPORTED,
         Err(error) => fail(error),
     }
+}
+
+unsafe extern "C" fn wrap<P: Problem>(
+    instance: *mut c_void,
+    last: *const f64,
+    first: *mut f64,
+) -> atmgrit_status {
+    // SAFETY: see the module.
+    guard(|| unsafe {
+        let it = Exported::<P>::at(instance);
+        it.problem
+            .wrap(array(last, it.size), wanted(first, it.size))
+    })
 }
 
 unsafe extern "C" fn to_coarse<P: Problem>(

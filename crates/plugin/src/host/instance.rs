@@ -321,6 +321,15 @@ impl Integrator for Instance {
         }
     }
 
+    fn wrap(&mut self, last: &[f64], first: &mut [f64]) -> Result<(), Error> {
+        self.fits(last).and(self.fits(first))?;
+        first.copy_from_slice(last);
+        self.calls.wrap.wrap.map_or(Ok(()), |call| {
+            // SAFETY: the lengths are checked.
+            outcome(unsafe { call(self.owned.pointer, last.as_ptr(), first.as_mut_ptr()) })
+        })
+    }
+
     fn restrict(
         &mut self,
         fine: &[f64],

@@ -75,6 +75,11 @@ impl Integrator for Echo {
         assert!(difference[0] >= 0.0);
         Some(difference[0])
     }
+    fn wrap(&mut self, last: &[f64], first: &mut [f64]) -> Result<(), Error> {
+        first.copy_from_slice(&[-last[1], last[0]]);
+        Ok(())
+    }
+
     fn restrict(&mut self, fine: &[f64], shape: &[usize], to: &mut [f64]) -> Result<(), Error> {
         to.fill(fine[1] * shape.len() as f64);
         Ok(())
@@ -151,6 +156,9 @@ fn the_description_and_every_ability_cross() {
     assert_eq!(two, [7.0; 2]);
     it.initial_observables(1.0, &[0.0, 2.0], &mut two).unwrap();
     assert_eq!(two, [1.0, 2.0]);
+    let mut first = [0.0; 2];
+    it.wrap(&[1.0, 2.0], &mut first).unwrap();
+    assert_eq!(first, [-2.0, 1.0]);
     it.restrict(&[1.0, 2.0], &[1, 1, 1], &mut one).unwrap();
     it.interpolate(&one, &[1, 1], &mut two).unwrap();
     assert_eq!((one, two), ([6.0], [8.0; 2]));

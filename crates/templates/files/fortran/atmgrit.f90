@@ -185,7 +185,7 @@ module atmgrit
     procedure :: interpolate => no_transfer
     ! Override any of these. Each is explained where it is defined, below.
     procedure :: many_steps, initial_observables, state_norm, describe_state, export_state
-    procedure :: step_seconds
+    procedure :: step_seconds, wrap_state
     ! Call one of these and return: a key's value is wrong; a shorter step might succeed; or
     ! nothing can be done. Never use `stop`.
     procedure, non_overridable :: refuse, step_failed, fatal
@@ -331,6 +331,7 @@ contains
     call offer("observables", c_funloc(names_c), c_funloc(observe_c))
     call offer("many-steps", c_funloc(steps_c), c_null_funptr)
     call offer("transfer", c_funloc(to_coarse_c), c_funloc(to_fine_c))
+    call offer("wrap", c_funloc(wrap_c), c_null_funptr)
     call offer("norm", c_funloc(norm_c), c_null_funptr)
     call offer("cost", c_funloc(seconds_c), c_null_funptr)
     call offer("export", c_funloc(export_c), c_null_funptr)
@@ -445,6 +446,14 @@ contains
     real(dp), intent(in) :: dt
     step_seconds = -1
   end function
+
+  ! In a periodic run, takes the last state to the next period's first.
+  subroutine wrap_state(self, last, first)
+    class(integrator), intent(inout) :: self
+    real(dp), intent(in) :: last(:)
+    real(dp), intent(out) :: first(:)
+    first = last
+  end subroutine
 
   ! `restrict` takes a state of this level to the next one's, and `interpolate` takes one back.
   subroutine no_transfer(self, coarse_extents, from, to)
@@ -1204,6 +1213,16 @@ contains
     b => opened(instance)
     call b%it%restrict(extents_of(grid), fine(:b%size), coarse(:grid%size))
     to_coarse_c = b%it%status
+  end function
+
+  integer(c_int32_t) function wrap_c(instance, last, first) bind(c, name="")
+    type(c_ptr), value :: instance
+    real(c_double), intent(in) :: last(*)
+    real(c_double), intent(inout) :: first(*)
+    type(box), pointer :: b
+    b => opened(instance)
+    call b%it%wrap_state(last(:b%size), first(:b%size))
+    wrap_c = b%it%status
   end function
 
   integer(c_int32_t) function to_fine_c(instance, grid, coarse, fine) bind(c, name="")
