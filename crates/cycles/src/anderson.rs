@@ -55,7 +55,7 @@ pub(crate) struct Proposal {
 pub(crate) struct Scales<'a> {
     metric: Metric<'a>,
     by_field: Vec<f64>,
-    /// For each value, one over its field's size.
+    /// For each value, such that the fields count alike in a sum of squares.
     weights: Vec<f64>,
 }
 
@@ -86,7 +86,11 @@ impl<'a> Scales<'a> {
                 .map(|it| 1.0 / size(it).max(f64::MIN_POSITIVE)),
         );
         let mut weights = vec![0.0; start.len()];
-        (metric.fields.iter().zip(&by_field)).for_each(|(field, &it)| field.fill(&mut weights, it));
+        let counts = metric.fields.iter().map(|field| field.count() as f64);
+        let counts = all_reduce(metric.space, counts.collect(), |a, b| a + b)?;
+        for ((field, weight), count) in metric.fields.iter().zip(&by_field).zip(counts) {
+            field.fill(&mut weights, weight / count.sqrt());
+        }
         Ok(Self {
             metric,
             by_field,

@@ -33,6 +33,11 @@ impl Field {
         self.largest(x, y, |x, y| (x - y).abs())
     }
 
+    /// How many of its values the rank holds.
+    pub fn count(&self) -> usize {
+        self.runs.iter().map(Range::len).sum()
+    }
+
     /// Sets the field's values in `x`.
     pub fn fill(&self, x: &mut [f64], value: f64) {
         self.runs.iter().for_each(|run| x[run.clone()].fill(value));
