@@ -15,6 +15,16 @@ passed() {
     echo "== [$((SECONDS / 60))m$((SECONDS % 60))s] $0 passed"
 }
 
+# snapshot FOLDER: a repository of the working tree, so that what is not yet committed is tested too.
+snapshot() {
+    mkdir "$1"
+    git ls-files -z --cached --others --exclude-standard |
+        tar --null --ignore-failed-read -cf - -T - | tar -xf - -C "$1"
+    git -C "$1" init --quiet
+    git -C "$1" add --all
+    git -C "$1" -c user.name=ci -c user.email=ci@localhost commit --quiet --message Snapshot
+}
+
 # debian_packages NAME...: installs those that are missing.
 debian_packages() {
     if ! command -v dpkg-query >/dev/null; then

@@ -21,7 +21,13 @@ pub struct Options {
     fingerprint: Option<PathBuf>,
 }
 
-pub fn check(options: &Options) -> Result<(), Error> {
+/// How this process was started.
+pub struct CommandLine {
+    pub program: Vec<OsString>,
+    pub arguments: Vec<OsString>,
+}
+
+pub fn check(options: &Options, line: CommandLine) -> Result<(), Error> {
     if Launcher::detect().is_some_and(|launcher| launcher.size > 1) {
         return Err(Error::bad_input(
             "`atmgrit check` runs in one process: start it without the launcher, or on one rank",
@@ -31,16 +37,16 @@ pub fn check(options: &Options) -> Result<(), Error> {
         let job = options.input.load(registry)?;
         match &options.fingerprint {
             Some(file) => fs::write(file, job.fingerprint().to_string()).map_err(Error::failed),
-            None => conclude(&test(&job, &options.input)?),
+            None => conclude(&test(&job, &options.input, line)?),
         }
     })
 }
 
-fn test(job: &Job, input: &Input) -> Result<Report, Error> {
+fn test(job: &Job, input: &Input, line: CommandLine) -> Result<Report, Error> {
     print::note(format!("Checking {} on each level", job.name()));
     let mut report = job.check()?;
     if report.passed()
-        && let Some(fresh) = fresh_fingerprint(input)?
+        && let Some(fresh) = fresh_fingerprint(input, line)?
     {
         report.compare_processes(job.fingerprint(), fresh);
     }
@@ -49,7 +55,7 @@ fn test(job: &Job, input: &Input) -> Result<Report, Error> {
 
 /// The fingerprint from a second process, unless that could not read the run file again or would
 /// pose as this launcher's rank.
-fn fresh_fingerprint(input: &Input) -> Result<Option<u64>, Error> {
+fn fresh_fingerprint(input: &Input, line: CommandLine) -> Result<Option<u64>, Error> {
     let is_pipe = (input.file.metadata()).is_ok_and(|it| !it.is_file() && !it.is_dir());
     if is_pipe || Launcher::detect().is_some() {
         return Ok(None);
@@ -57,10 +63,13 @@ fn fresh_fingerprint(input: &Input) -> Result<Option<u64>, Error> {
     let failed = |cause| Error::failed(format!("cannot start a second process: {cause}"));
     let answer = tempfile::NamedTempFile::new().map_err(failed)?;
     // The same command line, with the flag straight after the subcommand.
-    let mut arguments: Vec<OsString> = std::env::args_os().skip(1).collect();
+    let mut arguments = line.arguments;
     let after = arguments.iter().take_while(|it| *it != "check").count() + 1;
     arguments.splice(after..after, ["--fingerprint".into(), answer.path().into()]);
-    let output = Command::new(std::env::current_exe().map_err(failed)?)
+    let program = line.program.split_first();
+    let (program, first) = program.ok_or_else(|| failed(std::io::ErrorKind::NotFound.into()))?;
+    let output = Command::new(program)
+        .args(first)
         .args(arguments)
         .stdin(Stdio::inherit())
         .output()

@@ -20,6 +20,7 @@ mod report;
 mod run;
 mod version;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
@@ -28,11 +29,23 @@ use arguments::{Arguments, Command};
 
 /// Runs the command with this process's arguments.
 pub fn main() -> ExitCode {
-    let arguments = match Arguments::try_parse() {
+    let program = std::env::current_exe().map(OsString::from);
+    let arguments = std::env::args_os().skip(1).collect();
+    main_as(Vec::from_iter(program), arguments).into()
+}
+
+/// Runs the command inside another program, such as Python, and gives its exit code. `program` holds
+/// the words that would start it again, before the `arguments`. A process can call it once.
+pub fn main_as(program: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
+    let words = [OsString::from("atmgrit")]
+        .into_iter()
+        .chain(arguments.clone());
+    let line = check::CommandLine { program, arguments };
+    let arguments = match Arguments::try_parse_from(words) {
         Ok(arguments) => arguments,
         Err(error) => {
             print::once(|| drop(error.print()));
-            return ExitCode::from(error.exit_code() as u8);
+            return error.exit_code() as u8;
         }
     };
     arguments.command.parallel().settle();
@@ -43,7 +56,7 @@ pub fn main() -> ExitCode {
                 Command::Plan(options) => return plan::plan(&options),
                 Command::List { plugin } => list::list(plugin.as_deref()),
                 Command::New(options) => new::new(&options),
-                Command::Check(options) => check::check(&options),
+                Command::Check(options) => check::check(&options, line),
                 Command::Report(options) => report::report(&options),
                 Command::Init {
                     example,
@@ -64,8 +77,8 @@ pub fn main() -> ExitCode {
             .map(|()| 0)
         },
     );
-    ExitCode::from(outcome.unwrap_or_else(|failure| {
+    outcome.unwrap_or_else(|failure| {
         print::once(|| print::failure(&failure));
         failure.exit_code()
-    }))
+    })
 }

@@ -81,6 +81,11 @@ impl From<Stored<'_>> for Components {
     }
 }
 
+/// The components that a text like that of `components.json` describes. They are not yet checked.
+pub fn components_from_json(text: &str) -> Result<Components, serde_json::Error> {
+    serde_json::from_str::<Stored>(text).map(Components::from)
+}
+
 impl Folder {
     /// Stages `components.json`. One rank calls it.
     pub fn write_components(&self, components: &Components) -> Result<(), Error> {

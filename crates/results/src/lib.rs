@@ -40,6 +40,7 @@ mod shared;
 mod solution;
 mod summary;
 
+pub use components::components_from_json;
 pub use error::Error;
 pub use finished::Finished;
 pub use folder::{Existing, Folder};

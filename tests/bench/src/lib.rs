@@ -4,6 +4,7 @@
 
 mod padded;
 mod path;
+mod python;
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
@@ -14,6 +15,7 @@ use serde_json::Value;
 
 pub use padded::{Meter, Pace, Padded};
 pub use path::critical_path;
+pub use python::python_with_pymgrit;
 
 /// The folder of the built programs and libraries.
 pub fn built() -> PathBuf {

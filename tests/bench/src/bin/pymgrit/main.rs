@@ -3,39 +3,11 @@
 //! `ci/bench pymgrit [COARSENING WINDOW [POINTS]]`, with window 0 for none. The default is the
 //! paper's own choice: 128, 12 and 16,384, which takes PyMGRIT some minutes.
 
-use std::path::PathBuf;
 use std::process::{Command, ExitCode};
 
-use atmgrit_bench::{Ranks, Targets, folder, median, run, summary, total_seconds};
-
-/// PyMGRIT calls `in1d`, which NumPy 2.4 removed.
-const PACKAGES: [&str; 2] = ["pymgrit==1.0.6", "numpy<2.4"];
-
-/// A Python with PyMGRIT, in an environment under the target folder.
-fn python() -> PathBuf {
-    let succeed = |command: &mut Command| {
-        let done = command.status().is_ok_and(|status| status.success());
-        assert!(
-            done,
-            "{command:?} failed: it needs python3-venv and the Python package index"
-        );
-    };
-    let environment = folder("pymgrit").join("venv");
-    let python = environment.join("bin/python");
-    if !environment.join("bin/pip").exists() {
-        succeed(
-            Command::new("python3")
-                .args(["-m", "venv"])
-                .arg(&environment),
-        );
-    }
-    succeed(
-        Command::new(&python)
-            .args(["-m", "pip", "install", "--quiet"])
-            .args(PACKAGES),
-    );
-    python
-}
+use atmgrit_bench::{
+    Ranks, Targets, folder, median, python_with_pymgrit, run, summary, total_seconds,
+};
 
 fn main() -> ExitCode {
     let numbers: Result<Vec<usize>, _> = std::env::args().skip(1).map(|it| it.parse()).collect();
@@ -64,7 +36,7 @@ fn main() -> ExitCode {
     let iterations = ours()["iterations"].as_f64().expect("our iterations");
 
     let theirs = summary(
-        Command::new(python())
+        Command::new(python_with_pymgrit(&[]))
             .args(["-c", include_str!("heat.py")])
             .args([points, factor, window].map(|number| number.to_string()))
             .env("OMP_NUM_THREADS", "1"),

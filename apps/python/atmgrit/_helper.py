@@ -1,0 +1,1 @@
+../../../plugins/process/python/atmgrit.py
