@@ -116,11 +116,14 @@ impl Solution {
         }
         let (size, held) = (stepper.size, &self.share.points);
         let (mut state, mut next, mut at) = (Vec::new(), Vec::new(), None);
+        let mut nearest = 0;
         for index in
             saved.before(hierarchy, self.points.start)..saved.before(hierarchy, self.points.end)
         {
             let point = saved.point(hierarchy, index);
-            let nearest = held.partition_point(|&held| held <= point) - 1;
+            while held.get(nearest + 1).is_some_and(|&next| next <= point) {
+                nearest += 1;
+            }
             let mut values = self
                 .share
                 .states
