@@ -16,7 +16,7 @@ _REWORDED = {
     r"--out\b": "out",
     r"`atmgrit check` tells more; ": "",
     r"\bcheck_purity = false": "check_purity=False",
-    r"\bsolver\.(?=[a-z])": "",
+    r"\bsolver\.(?=[a-z])|\btime\.(?=chunks|periodic)": "",
     r"\bproblem\.(u0|step|names)\b": r"\1",
 }
 
@@ -34,10 +34,10 @@ class SolveError(RuntimeError):
 
 
 class NotConverged(SolveError):
-    """The stopping test had not passed after `max_iterations`.
+    """The stopping test had not passed, or the result cannot be trusted otherwise.
 
     Attributes:
-        result: The last iterate.
+        result: The last iterate, or the chunks that are finished.
     """
 
     __module__ = "atmgrit"

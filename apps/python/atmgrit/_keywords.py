@@ -14,6 +14,8 @@ from ._errors import InputError
 
 # The run file's key for each keyword. Any other is the `[solver]` key of its name.
 _KEYS = {
+    "chunks": "time.chunks",
+    "periodic": "time.periodic",
     "substeps": "level.1.substeps",
     "extrapolate": "level.1.extrapolate",
     "order": "level.1.order",

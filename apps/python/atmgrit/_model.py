@@ -68,9 +68,13 @@ class Model:
         fields: npt.ArrayLike | None,
         scales: Sequence[float],
         components: Components,
+        wrap: Callable[[Any], Any] | None,
     ) -> None:
         coarse = step if coarse_step is None else coarse_step
         self.steps = [_called(step, "step"), _called(coarse, "coarse_step")]
+        if not (wrap is None or callable(wrap)):
+            raise TypeError(f"wrap must be a function wrap(u), not {wrap!r:.80}")
+        self._wrap = wrap
         given = numbers_of(u0, "u0")
         self.is_complex = given.dtype.kind == "c"
         self._working = np.dtype(complex if self.is_complex else float)
@@ -121,15 +125,20 @@ class Model:
         labels = numbers[:size].astype(int).repeat(1 + self.is_complex)
         return labels.tolist(), numbers[size:].tolist()
 
-    def convert(self, result: object) -> object:
+    def wrap(self, last: object) -> object:
+        """The state that the next period starts from."""
+        if self._wrap is None:
+            return last
+        return self.convert(self._wrap(last), "the result of wrap")
+
+    def convert(self, result: object, what: str = "the step's result") -> object:
         """What a step has returned, as the kind of object that it gets."""
-        array = numbers_of(result, "the step's result")
+        array = numbers_of(result, what)
         if array.dtype.kind == "c" and not self.is_complex:
-            raise TypeError("the step's result is complex, but u0 is real: use u0 + 0j")
+            raise TypeError(f"{what} is complex, but u0 is real: use u0 + 0j")
         if array.shape != self._shape and {array.shape, self._shape} != {(), (1,)}:
             raise InputError(
-                f"the step's result must have u0's shape {self._shape}, "
-                f"not {array.shape}"
+                f"{what} must have u0's shape {self._shape}, not {array.shape}"
             )
         state = np.array(array, self._working, order="C").reshape(self._shape)
         return state.item() if self.array_shape is None else state
@@ -164,4 +173,7 @@ class Model:
             except Exception:  # noqa: BLE001 (the solve itself meets any that counts)
                 break
             checksum = zlib.crc32(self._row(np.asarray(state)).data, checksum)
+        if self._wrap:
+            wrapped = self._row(np.asarray(self.wrap(state)))
+            checksum = zlib.crc32(wrapped.data, checksum)
         return f"results with checksum {checksum:08x}"

@@ -18,6 +18,7 @@ class Part(TypedDict, total=False):
 
     times: Array
     states: Array
+    observed_times: Array
     observables: list[Array]
     files: dict[str, bytes]  # On the first rank: the records of an output folder.
     failure: tuple[int, str]  # The command's exit code and message.

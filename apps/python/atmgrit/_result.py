@@ -85,6 +85,11 @@ class Result:
         estimate = self.summary["error_estimate"]
         return None if estimate is None else float(estimate)
 
+    @property
+    def chunks(self) -> list[dict[str, Any]]:
+        """With several chunks, the times, iterations and error estimate of each."""
+        return list(self.summary.get("chunks", []))
+
     def report(self) -> Report:
         """The convergence, the ranks' timelines and the solution, as one page."""
         if self.folder and self._is_in(self.folder):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import numbers
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _BAD_INPUT = 2
 _MOST_FORKS = 4096
+_ADVICE = "Raise max_iterations, coarsen less, or give a better coarse step. "
 
 
 def solve(
@@ -40,6 +41,7 @@ def solve(
     comm: Any = None,
     coarse_step: Step | None = None,
     levels: Mapping[int, Mapping[str, object]] | None = None,
+    wrap: Callable[[Any], Any] | None = None,
     states: str | int = "all",
     observables: Mapping[str, Observable] | None = None,
     fields: npt.ArrayLike | None = None,
@@ -71,6 +73,7 @@ def solve(
             get the result.
         coarse_step: Takes the place of `step` on the coarse levels.
         levels: The keys of `[level.N]` by level, as `{1: {"substeps": 4}}`.
+        wrap: With `periodic=True`, takes the last state to the next period's first.
         states: Those to keep: "all", "c-points", "final", "none", or every n-th.
         observables: By name, functions `f(u, slope, t)` of the state after each step.
         fields: The quantity of each value, counted from 0, in any shape that
@@ -85,9 +88,9 @@ def solve(
         vtk: Also writes the states there for ParaView.
         progress: Whether to show a bar. By default, on a terminal or in a notebook.
         **keywords: Any key of a run file's `[solver]`, such as `coarsening=[16]`,
-            `window`, `secants` or `tolerance`; and `substeps`, `extrapolate` and
-            `order` for level 1. The defaults are `coarsening="auto"` and
-            `stop="error"`.
+            `window`, `secants` or `tolerance`; `chunks` and `periodic` of `[time]`;
+            and `substeps`, `extrapolate` and `order` of level 1. The defaults are
+            `coarsening="auto"` and `stop="error"`.
 
     Raises:
         InputError: For a bad value, or a step's result of the wrong shape.
@@ -98,9 +101,13 @@ def solve(
 
     def prepare() -> tuple[Model, str]:
         drawn = Components(names, grid, mesh, interleaved, indices)
-        model = Model(step, coarse_step, u0, observables or {}, fields, scales, drawn)
+        model = Model(
+            step, coarse_step, u0, observables or {}, fields, scales, drawn, wrap
+        )
         if out is None and (resume or force or vtk or checkpoint_seconds is not None):
             raise InputError("resume, force, vtk and checkpoint_seconds need `out`")
+        if wrap is not None and not keywords.get("periodic"):
+            raise InputError("wrap has no effect without periodic=True")
         if resume and force:
             raise InputError("give only one of resume and force")
         keywords.update(states=states, vtk=vtk, checkpoint_seconds=checkpoint_seconds)
@@ -163,9 +170,10 @@ def _conclude(
         files["components.json"] = model.components.encode()
     result = Result(times, model.states(rows), observables, notes, folder, files)
     if failure:
+        advice = _ADVICE if result.summary["stopped_by"] == "max-iterations" else ""
+        cause = reworded(failure[1]).rstrip(".")
         error = NotConverged(
-            f"{failure[1]}. Raise max_iterations, coarsen less, or give a better "
-            "coarse step. This exception's `result` is the last iterate"
+            f"{cause}. {advice}This exception holds the `result` so far"
         )
         error.result = result
         raise error
@@ -173,12 +181,24 @@ def _conclude(
 
 
 def _joined(parts: list[Part]) -> tuple[Array, Array, list[Array]]:
-    def join(pieces: Sequence[Array]) -> Array:
-        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+    def join(pieces: Sequence[Array], times: Sequence[Array]) -> Array:
+        """The ranks' rows in the order of their times. In chunks, they take turns."""
+        owned = [(it, own) for it, own in zip(pieces, times, strict=True) if own.size]
+        if len(owned) < 2:
+            return owned[0][0] if owned else pieces[0]
+        every = np.sort(np.concatenate(times))
+        rows = np.empty((every.size, owned[0][0].size // owned[0][1].size))
+        for piece, own in owned:
+            rows[np.searchsorted(every, own)] = piece.reshape(own.size, -1)
+        return rows.reshape(-1)
 
+    times, observed = (
+        [it["times"] for it in parts],
+        [it["observed_times"] for it in parts],
+    )
     columns = zip(*(part["observables"] for part in parts), strict=True)
-    times, rows = [it["times"] for it in parts], [it["states"] for it in parts]
-    return join(times), join(rows), [join(column) for column in columns]
+    rows = join([it["states"] for it in parts], times)
+    return join(times, times), rows, [join(column, observed) for column in columns]
 
 
 def _read(folder: Path, model: Model) -> tuple[Array, Array, list[Array]]:

@@ -177,6 +177,9 @@ fn describe(solution: &Solution, names: &[String], part: &Bound<PyDict>) -> PyRe
         Vec::from_iter(rows.map(|(_, value)| value)).into_pyarray(py)
     };
     part.set_item("observables", Vec::from_iter(names.iter().map(column)))?;
+    let rows = names.first().and_then(|name| solution.observable(name));
+    let times = Vec::from_iter(rows.into_iter().flatten().map(|(time, _)| time));
+    part.set_item("observed_times", times.into_pyarray(py))?;
     if let Some(record) = solution.record() {
         let mut timeline = Vec::new();
         record.timeline.write(&mut timeline)?;

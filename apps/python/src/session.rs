@@ -29,6 +29,7 @@ pub(crate) struct Model {
     pub components: Option<String>,
     pub convert: Py<PyAny>,
     pub observe: Py<PyAny>,
+    pub wrap: Py<PyAny>,
 }
 
 pub(crate) struct Session {

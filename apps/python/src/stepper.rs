@@ -142,6 +142,15 @@ impl Integrator for Stepper {
         }
     }
 
+    fn wrap(&mut self, last: &[f64], first: &mut [f64]) -> Result<(), Error> {
+        Python::attach(|py| {
+            let wrap = self.session.model.wrap.bind(py);
+            (wrap.call1((self.form.make(py, last),)))
+                .and_then(|wrapped| self.read(&wrapped, first))
+                .map_err(|error| self.session.failure(py, error))
+        })
+    }
+
     fn thread_safety(&self) -> ThreadSafety {
         ThreadSafety::OneThread("Python's ranks are processes".into())
     }

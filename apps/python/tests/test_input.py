@@ -31,6 +31,8 @@ GOOD = {"step": decay, "u0": np.ones(3), "times": TIMES, "coarsening": [8]}
         ({"stop": 'x"\n'}, InputError, "stop"),
         ({"levels": [2]}, TypeError, "levels"),
         ({"levels": {1: {"substeps": 2}}, "substeps": 2}, InputError, "twice"),
+        ({"wrap": np.negative}, InputError, "periodic=True"),
+        ({"wrap": np.sum, "periodic": True}, InputError, "wrap must have u0's shape"),
         ({"ranks": 0}, InputError, "ranks"),
         ({"ranks": 2.5}, TypeError, "ranks"),
         ({"comm": "world"}, TypeError, "mpi4py"),

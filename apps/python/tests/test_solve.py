@@ -230,6 +230,40 @@ def test_no_convergence_raises_with_the_last_iterate(ranks):
     assert result.error_estimate == pytest.approx(error, rel=0.5)
 
 
+def test_chunks_give_the_states_in_order():
+    u0, observables = np.array([1.0, 2j]), {"time": lambda u, slope, t: t}
+    one, three = (
+        atmgrit.solve(
+            decay, u0, TIMES, coarsening=[4], chunks=4, ranks=n, observables=observables
+        )
+        for n in (1, 3)
+    )
+    assert np.array_equal(three.times, TIMES)
+    assert np.array_equal(three.observables["time"], TIMES)
+    assert np.array_equal(three.states, one.states)
+    assert distance(three.states, stepped(decay, u0)) < 3e-7
+    assert [it["stop"] for it in three.chunks] == [0.5, 1, 1.5, 2]
+
+
+@pytest.mark.parametrize("method", [{}, {"coarsening": [8], "ranks": 2}])
+def test_a_period_or_half_of_one_gives_the_steady_state(method):
+    times = np.linspace(0, 2 * np.pi, 129)
+    right = stepped(decay, 0.0, np.linspace(0, 12 * np.pi, 769))[-129:]
+    whole = atmgrit.solve(decay, 3.0, times, periodic=True, **method)
+    assert distance(whole.states, right) < 3e-7
+    half = atmgrit.solve(
+        decay, 3.0, times[:65], periodic=True, wrap=np.negative, **method
+    )
+    assert distance(half.states, right[:65]) < 3e-7
+
+
+@pytest.mark.filterwarnings("ignore::atmgrit.AtmgritWarning")
+def test_a_drift_has_no_steady_state():
+    with pytest.raises(atmgrit.NotConverged, match="steady state") as raised:
+        atmgrit.solve(lambda u, t, dt: u + dt, 1.0, TIMES, periodic=True)
+    assert raised.value.result.summary["stopped_by"] == "no-steady-state"
+
+
 def test_the_bar_is_shown_only_where_it_is_wanted(capfd):
     atmgrit.solve(decay, 1.0, TIMES, coarsening=[8])
     assert capfd.readouterr() == ("", "")
