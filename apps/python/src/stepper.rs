@@ -180,9 +180,10 @@ impl Integrator for Stepper {
         if !steps.observables.is_empty() {
             return steps.one_by_one(from, to, |step, from, to| self.step(step, from, to));
         }
-        Python::attach(|py| {
-            self.march(py, (steps.times, steps.dts), || steps.cancelled(), from, to)
-        })
+        // SAFETY: a stepper stays on the thread of its `solve`, which is attached whenever it steps.
+        // Attaching again would cost a good part of a scalar step.
+        let py = unsafe { Python::assume_attached() };
+        self.march(py, (steps.times, steps.dts), || steps.cancelled(), from, to)
     }
 }
 
