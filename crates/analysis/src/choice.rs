@@ -1,13 +1,12 @@
 //! `coarsening = "auto"`: a choice for the ranks at hand, in a small part of the solve's time.
 
-use std::time::{Duration, Instant};
-
 use atmgrit_comm::{Channel, Error, broadcast, broadcast_bytes, gather_bytes, receive};
 use atmgrit_cycles::{Group, Method, Stop};
 use atmgrit_grid::Hierarchy;
 use atmgrit_problem::Integrator;
 
 use crate::convergence::exact_after;
+use crate::deadline::Deadline;
 use crate::estimate::Estimate;
 use crate::lengths::longest_step;
 use crate::others::Others;
@@ -18,7 +17,11 @@ use crate::search::Search;
 /// A solve must promise to take no more than this share of plain time stepping's time.
 const GAIN: f64 = 0.9;
 /// If it comes to the worst, one that is unsure takes no more than so many times that.
-const LOSS: f64 = 1.13;
+const LOSS: f64 = 1.1;
+/// After so many iterations, a solve that stalls may begin again without its acceleration.
+const PATIENCE: usize = 15;
+/// With its shadow, a chunk takes about so many times as long as without.
+const WITH_SHADOW: f64 = 1.7;
 
 /// What [`choose`] has chosen.
 #[derive(Clone, Debug)]
@@ -44,7 +47,9 @@ pub fn choose(
 ) -> Result<Choice, Error> {
     let Group { time, space } = probing.group;
     let (mut words, mut reason) = (vec![0.0], String::new());
-    if time.size() <= 2 {
+    if request.method.periodic {
+        reason = "the iterations of a periodic solve cannot be estimated".into();
+    } else if time.size() <= 2 {
         reason =
             "time parallelism makes every fine step twice or more, so it needs more than two ranks"
                 .into();
@@ -59,10 +64,18 @@ pub fn choose(
             ..probing
         };
         probing.ranks = Some(request.ranks);
-        match Probe::on_ranks(integrators, request.hierarchy, request.method, probing) {
+        let (hierarchy, method) = &first_chunk(&request);
+        match Probe::on_ranks(integrators, hierarchy, method, probing) {
             Ok(probe) if time.rank() == 1 && space.rank() == 0 => {
                 let recipes;
-                (recipes, reason) = probe.choose(request);
+                (recipes, reason) = probe.choose(
+                    Request {
+                        hierarchy,
+                        method,
+                        ..request
+                    },
+                    request.method.chunks > 1,
+                );
                 words[0] = probe.has_failed.into();
                 recipes.iter().for_each(|recipe| recipe.write(&mut words));
             }
@@ -91,9 +104,22 @@ pub fn choose(
     })
 }
 
+/// A run in chunks is judged by its first, as a problem of its own.
+fn first_chunk(request: &Request) -> (Hierarchy, Method) {
+    let mut method = request.method.clone();
+    let chunks = std::mem::replace(&mut method.chunks, 1);
+    if chunks == 1 {
+        return (request.hierarchy.clone(), method);
+    }
+    if method.stop == Stop::Error {
+        method.tolerance /= chunks as f64;
+    }
+    (request.hierarchy.chunk(0, chunks), method)
+}
+
 impl Probe {
     /// The best candidate and a safer one, as far as they beat plain time stepping; and why.
-    fn choose(&self, request: Request) -> (Vec<Recipe>, String) {
+    fn choose(&self, request: Request, is_chunk: bool) -> (Vec<Recipe>, String) {
         let sequential = self.sequential_seconds(request.hierarchy, request.method);
         let crowded = format!(
             "a step takes {:.1} times as long while all ranks work",
@@ -108,7 +134,7 @@ impl Probe {
             let reason = match self.limit() {
                 Some(limit) => limit,
                 None if self.crowding > 1.0 => crowded,
-                None => format!("it takes only about {sequential:.1e} s"),
+                None => format!("it takes only about {:.0} ms", (1e3 * sequential).ceil()),
             };
             return (Vec::new(), reason);
         }
@@ -120,11 +146,14 @@ impl Probe {
             method.stop = Stop::Residual;
         }
         // In the ranks' own seconds, which are longer where they share cores.
-        let plain = sequential / self.crowding;
+        let plain = sequential / self.crowding / if is_chunk { WITH_SHADOW } else { 1.0 };
         let is_safe = |it: &Estimate| {
-            it.seconds_with(it.range.1 + it.range.1 / 2) < plain
-                || it.seconds_with(exact_after(it.solver()) - 1) < LOSS * plain
-                    && !it.method.is_accelerated()
+            let worst = exact_after(it.solver()).saturating_sub(2);
+            let may_begin_again = it.method.is_accelerated() && worst > PATIENCE;
+            let pays = it.seconds_with(it.range.1 + it.range.1 / 2) < plain
+                || it.seconds_with(worst) < LOSS * plain && !may_begin_again;
+            // A window's block is chosen for the whole grid.
+            pays && !(is_chunk && it.recipe.as_ref().is_some_and(|it| it.window.is_some()))
         };
         let mut search = Search::new(
             self,
@@ -134,12 +163,12 @@ impl Probe {
             },
         );
         search.is_wanted = &is_safe;
-        let seconds = (0.5 * sequential / request.ranks as f64).min(0.02 * sequential);
-        let deadline = Instant::now() + Duration::from_secs_f64(seconds.min(10.0));
+        let seconds = (0.25 * sequential / request.ranks as f64).min(0.01 * sequential);
+        let deadline = Deadline::after(seconds.min(10.0));
         let Some(best) = search.best(1, GAIN * plain, deadline).0.pop() else {
             let hindrance = (self.crowding > 1.0).then_some(crowded).or(self.limit());
             let reason = format!(
-                "no hierarchy is sure to beat its {sequential:.2e} s on {} ranks",
+                "no hierarchy is sure to be faster on {} ranks",
                 request.ranks
             );
             return (

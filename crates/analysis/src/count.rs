@@ -88,7 +88,8 @@ fn witnessed(witness: &Witness, method: &Method) -> Option<Count> {
         .and_then(|it| it.checked_sub(done))
         .filter(|&it| it > 0)
     {
-        count.range = (done + more.div_ceil(2), done + 2 * more);
+        // Convergence often speeds up.
+        count.range = (done + 1, done + 2 * more);
         count.expected += FEAR * more as f64;
     }
     count.early_estimates = seen.early_estimates;
@@ -142,6 +143,7 @@ impl Probe {
         }
         let witness = self.evidence.of(solver);
         let fault = witness.and_then(|it| it.fault.clone());
+        let fault = fault.or(self.evidence.refusal.clone());
         let mut count = match witness.and_then(|it| witnessed(it, method)) {
             _ if method.stop == Stop::Iterations => {
                 Count::of(Some(method.max_iterations), Basis::Given)
@@ -212,12 +214,17 @@ impl Probe {
             1.0 + REMOTE.1 * (likely.remoteness - REMOTE.0).max(0.0) * f64::from(is_marched);
         count.range = (
             scaled(best.min(usual), low),
-            scaled(worst.max(usual), high * remote),
+            scaled(worst.max(usual + 1), high * remote),
         );
         let expected =
             fraction + FEAR * (worst_fraction - fraction).clamp(0.0, 2.0 * fraction) + 0.5;
         count.expected = (expected * remote * mean.max(1.0)).max(1.0);
-        if self.models.as_ref().is_some_and(|it| !it[0].frame.is_whole) {
+        let frame = self.models.as_ref().map(|[likely, _]| &likely.frame);
+        // The model has one derivative for each place, which a nonlinear problem does not.
+        if is_final && frame.is_some_and(|it| it.curvature > 1.0) {
+            count.range.1 = count.range.1.max(end.min(2 * usual));
+        }
+        if frame.is_some_and(|it| !it.is_whole) {
             (count.range.1, count.expected) = (end.min(count.range.1 + 2), count.expected.max(2.5));
         }
         count

@@ -194,7 +194,7 @@ impl Probe {
             pace = playback.own_work().1;
             score =
                 seconds + (1 - within) as f64 * pause + (count.expected - iterations as f64) * pace;
-            score *= self.risk(solver, &count);
+            score *= self.risk(solver, &count, ranks);
         }
         let intervals = hierarchy.points(hierarchy.coarsest()) - 1;
         Some(Estimate {
@@ -218,16 +218,16 @@ impl Probe {
     }
 
     /// What a candidate's time is multiplied by, so that the safest of near equals is chosen.
-    fn risk(&self, (hierarchy, method): Solver, count: &Count) -> f64 {
+    fn risk(&self, (hierarchy, method): Solver, count: &Count, ranks: usize) -> f64 {
         let is_tried = matches!(count.basis, Basis::Trial | Basis::EarlierRun | Basis::Given);
+        let share = hierarchy.intervals().div_ceil(ranks.max(1)) as f64;
         let risks = [
+            // If the model is wrong, long intervals still become exact in few iterations.
+            (!is_tried, 0.03 * share.log2()),
             (true, 0.01 * hierarchy.coarsest() as f64),
             (method.window.is_some(), 0.04),
             (!method.extrapolate(1).is_empty(), 0.01),
-            (
-                !is_tried && self.is_too_long(3.0 * longest_step(hierarchy, method)),
-                0.03,
-            ),
+            (!is_tried, self.nearness(longest_step(hierarchy, method))),
             (!is_tried && !self.evidence.checks.is_empty(), 0.1),
             (count.unknown.is_some(), 0.3),
         ];

@@ -24,6 +24,8 @@ pub(crate) struct Witness {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Evidence {
     witnesses: Vec<Witness>,
+    /// Why the solver refuses the problem on any hierarchy.
+    pub refusal: Option<String>,
     /// The real iterations of whole solves, each with the model's.
     pub checks: Vec<(usize, usize)>,
 }

@@ -28,6 +28,7 @@ mod convergence;
 mod costs;
 mod count;
 mod curve;
+mod deadline;
 mod estimate;
 mod evidence;
 mod iterations;

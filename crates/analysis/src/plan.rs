@@ -1,6 +1,6 @@
 //! A plan: the run as written beside the best candidates and time stepping.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use atmgrit_comm::{Alone, Communicator, broadcast};
 use atmgrit_cycles::{Block, Method, Stop};
@@ -8,9 +8,10 @@ use atmgrit_grid::Hierarchy;
 
 use crate::costs::Network;
 use crate::count::Basis;
+use crate::deadline::Deadline;
 use crate::estimate::Estimate;
 use crate::lengths::longest_step;
-use crate::probe::{Budget, Probe};
+use crate::probe::{Budget, Probe, TRIAL_SECONDS};
 use crate::recipe::{Recipe, Request};
 use crate::search::{BreakEven, Search};
 use crate::trial::{Extent, Trial, Tried};
@@ -19,10 +20,10 @@ use crate::trial::{Extent, Trial, Tried};
 pub const MAX_RANKS: usize = 1 << 17;
 /// The candidates in a plan, beside the run as written and time stepping.
 const KEPT: usize = 10;
-/// The time for the first search, and for one that a failed trial makes necessary.
-const SEARCH: [Duration; 2] = [Duration::from_millis(2500), Duration::from_millis(1000)];
-/// The usual seconds for trials, and the share of them for one on a stretch.
-const USUAL: (f64, f64) = (10.0, 0.05);
+/// The seconds for the first search, and for one that a failed trial makes necessary.
+const SEARCH: [f64; 2] = [2.5, 1.0];
+/// The usual share of the trials' time for one on a stretch, or for a march.
+const SMALL: f64 = 0.05;
 /// The most trials, and the most of them on stretches.
 const MOST_TRIALS: (usize, usize) = (12, 3);
 
@@ -118,7 +119,7 @@ impl<'a, 's> Planner<'a, 's> {
         let budget = match probe.budget {
             _ if solve.is_none() => 0.0,
             Budget::Seconds(seconds) => seconds - probe.seconds(),
-            _ => USUAL.0,
+            _ => TRIAL_SECONDS,
         };
         Self {
             goal: request.method.clone(),
@@ -226,7 +227,7 @@ impl<'a, 's> Planner<'a, 's> {
             _ if affordable >= of.iterations.min(6) => Some(Extent::Whole(affordable.min(most))),
             Basis::Model if self.trials.stretches < MOST_TRIALS.1 && witness.is_none() => {
                 let share = if self.probe.budget == Budget::Usual {
-                    USUAL.1
+                    SMALL
                 } else {
                     0.3
                 };
@@ -242,7 +243,7 @@ impl<'a, 's> Planner<'a, 's> {
         let marches = Vec::from_iter((1..of.hierarchy.levels()).rev().map(Extent::March));
         let price = |&extent: &Extent| self.probe.price(of.solver(), extent, &self.request);
         let is_cheap =
-            marches.iter().filter_map(price).sum::<f64>() < self.left.min(USUAL.1 * self.budget);
+            marches.iter().filter_map(price).sum::<f64>() < self.left.min(SMALL * self.budget);
         let has_marched = self
             .probe
             .evidence
@@ -344,7 +345,7 @@ impl<'a, 's> Planner<'a, 's> {
         loop {
             let Request { ranks, network, .. } = self.request;
             if searched.replace(self.probe.reach()) != Some(self.probe.reach()) {
-                let deadline = Instant::now() + SEARCH[usize::from(!pool.is_empty())];
+                let deadline = Deadline::after(SEARCH[usize::from(!pool.is_empty())]);
                 let (mut found, ended) = Search::new(self.probe, self.for_goal()).best(
                     2 * KEPT,
                     f64::INFINITY,

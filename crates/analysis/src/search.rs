@@ -1,11 +1,10 @@
 //! The search for the fastest hierarchy, and for the ranks from which any beats time stepping.
 
-use std::time::{Duration, Instant};
-
 use atmgrit_cycles::Method;
 use atmgrit_grid::Hierarchy;
 
 use crate::candidates::Candidates;
+use crate::deadline::Deadline;
 use crate::estimate::Estimate;
 use crate::lengths::longest_step;
 use crate::playback::Playback;
@@ -18,7 +17,9 @@ const BREAK_EVEN_RANKS: usize = 4096;
 const MOST_TASKS: usize = 3_000_000;
 /// So many are judged whatever the deadline.
 const LEAST_JUDGED: usize = 4;
-const BREAK_EVEN_SEARCH: Duration = Duration::from_millis(1500);
+/// One that takes so many times as long as the best is of no interest.
+const FAR_BEHIND: f64 = 2.0;
+const BREAK_EVEN_SECONDS: f64 = 1.5;
 
 /// From how many ranks time parallelism is faster than time stepping.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,7 +107,7 @@ impl<'a> Search<'a> {
         &self,
         kept: usize,
         mut ceiling: f64,
-        deadline: Instant,
+        deadline: Deadline,
     ) -> (Vec<Estimate>, bool) {
         let Self { probe, request, .. } = *self;
         let (mut open, mut found, mut judged) = (Vec::new(), Vec::<Estimate>::new(), 0);
@@ -120,7 +121,7 @@ impl<'a> Search<'a> {
                 return (found, true);
             };
             judged += 1;
-            if judged > LEAST_JUDGED && Instant::now() > deadline {
+            if judged > LEAST_JUDGED && deadline.has_passed() {
                 return (found, false);
             }
             let solver = (&next.hierarchy, &next.method);
@@ -164,6 +165,8 @@ impl<'a> Search<'a> {
                 found.push(estimate);
             }
             found.sort_by(|one, other| one.score.total_cmp(&other.score));
+            ceiling = (found.first()).map_or(ceiling, |best| ceiling.min(FAR_BEHIND * best.score));
+            found.retain(|it| it.score <= ceiling);
             if found.len() >= kept {
                 found.truncate(kept);
                 ceiling = found[kept - 1].score;
@@ -174,7 +177,7 @@ impl<'a> Search<'a> {
     /// Doubles the ranks until a candidate beats `sequential`, then bisects. On the request's ranks,
     /// one is known to with `pays` of them, or none does.
     pub(crate) fn break_even(&self, sequential: f64, mut pays: Option<usize>) -> BreakEven {
-        let deadline = Instant::now() + BREAK_EVEN_SEARCH;
+        let deadline = Deadline::after(BREAK_EVEN_SECONDS);
         let usable = self.request.hierarchy.times().steps().div_ceil(2);
         let most = usable.min(self.request.ranks.max(BREAK_EVEN_RANKS));
         let (mut search, mut fails) = (*self, pays.map_or(self.request.ranks, |_| 1));

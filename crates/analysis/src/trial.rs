@@ -212,7 +212,11 @@ impl Probe {
             }
             Ok(_) => None,
         };
-        let is_too_long = fault.is_some() && !tried.as_ref().is_err_and(Error::is_bad_input);
+        let is_refused = tried.as_ref().is_err_and(Error::is_bad_input);
+        if is_refused {
+            self.evidence.refusal.clone_from(&fault);
+        }
+        let is_too_long = fault.is_some() && !is_refused;
         let is_astray = tried
             .as_ref()
             .is_ok_and(|it| it.0.history.last().is_some_and(|it| it.fell_back));

@@ -48,6 +48,8 @@ pub(crate) fn run<I: Integrator>(
             .map(&create)
             .collect();
         integrators.extend(agree(place.world, more)?);
+        let chunk = (method.chunks > 1).then(|| hierarchy.chunk(0, method.chunks));
+        let solved_at_once = (chunk.as_ref().unwrap_or(hierarchy), method);
         let seconds = began.elapsed().as_secs_f64();
         let solved = solve(Worker {
             place,
@@ -58,7 +60,7 @@ pub(crate) fn run<I: Integrator>(
             chosen: Some(Chosen {
                 seconds,
                 setbacks: &setbacks,
-                gives_up: &|history| is_hopeless((hierarchy, method), place.time.size(), history),
+                gives_up: &|history| is_hopeless(solved_at_once, place.time.size(), history),
             }),
         });
         let (cause, (hierarchy, method)) = match (solved, ways.get(index + 1)) {
@@ -113,13 +115,6 @@ fn ways(worker: &mut Worker<impl Integrator>, known: Known) -> Result<Vec<Way>, 
         let stepping = request.stepping().filter(|_| earlier.0.levels() > 1);
         return Ok([earlier].into_iter().chain(stepping).collect());
     }
-    if worker.method.periodic || worker.method.chunks > 1 {
-        solver.note(
-            place,
-            "Chose time stepping: only a whole initial value problem is planned.",
-        );
-        return Ok(Vec::from_iter(request.stepping()));
-    }
     let memory = all_reduce(
         place.world,
         vec![known.memory.unwrap_or(f64::MAX) / place.on_node as f64],
@@ -132,7 +127,7 @@ fn ways(worker: &mut Worker<impl Integrator>, known: Known) -> Result<Vec<Way>, 
     let first = known.first.or(given.first);
     // Levels that do not fit together are refused, whatever would be chosen.
     let mut plain = worker.method.clone();
-    plain.stop = Stop::Residual;
+    (plain.stop, plain.periodic) = (Stop::Residual, false);
     lend(
         group,
         hierarchy,
@@ -164,6 +159,10 @@ fn is_hopeless(
     ranks: usize,
     history: &[Iteration],
 ) -> bool {
+    // There is nothing to fall back to.
+    if hierarchy.levels() == 1 {
+        return false;
+    }
     // A limit that was set ends the run, which can then be resumed.
     let is_cut_off = history.len() >= method.max_iterations;
     if method.stop == Stop::Iterations || is_cut_off {

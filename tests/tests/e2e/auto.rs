@@ -5,14 +5,14 @@ use std::fs::read_to_string;
 
 use crate::harness::{Ranks, Sandbox, finish, shared_library};
 
-const MANY: Ranks = Ranks::Threads(24);
+const MANY: Ranks = Ranks::Threads(32);
 const UNPADDED: &str = "problem.step_seconds=0";
 
 fn sandbox() -> Sandbox {
     let sandbox = Sandbox::new();
     let file = format!(
-        "problem = {{ plugin = {:?}, kind = 'split', step_seconds = 5e-3 }}\n\
-         time = {{ stop = 20, steps = 768 }}\nsolver.coarsening = 'auto'",
+        "problem = {{ plugin = {:?}, kind = 'split', step_seconds = 1e-2 }}\n\
+         time = {{ stop = 20, steps = 768 }}\nsolver = {{ coarsening = 'auto', tolerance = 1e-3 }}",
         shared_library("kinds")
     );
     sandbox.write("run.toml", file);
@@ -22,12 +22,16 @@ fn sandbox() -> Sandbox {
 #[test]
 fn the_choice_is_told_and_recorded_and_gives_the_same_bits_again() {
     let sandbox = sandbox();
-    for (ranks, out) in Ranks::each(16).into_iter().zip(["threads", "mpi"]) {
-        let ended =
-            finish(&mut sandbox.run("run.toml", ranks, out, &["problem.step_seconds=1e-2"]));
+    for (ranks, out) in Ranks::each(12).into_iter().zip(["threads", "mpi"]) {
+        let ended = finish(&mut sandbox.run(
+            "run.toml",
+            ranks,
+            out,
+            &["problem.step_seconds=4e-2", "time.steps=288", "time.stop=2"],
+        ));
         ended
             .expect(0)
-            .saying(&["Chose coarsening [", "on 16 ranks"]);
+            .saying(&["Chose coarsening [", "on 12 ranks"]);
         let first = sandbox.results(out);
         assert!(first.summary["seconds"]["planning"].as_f64().unwrap() > 0.0);
         let again = sandbox.solve(
@@ -48,13 +52,13 @@ fn keys_that_the_file_sets_are_kept() {
     let sandbox = sandbox();
     let settings = [
         "solver.secants=0",
-        "solver.window=12",
+        "solver.window=32",
         "level.1.substeps=2",
-        "solver.weight=0.9",
+        "solver.cycle=F",
     ];
     let solved = sandbox.solve("run.toml", MANY, &settings);
     let recorded = read_to_string(solved.folder.join("run.toml")).unwrap();
-    for line in ["window = 12", "[level.1]\nsubsteps = 2", "weight = 0.9"] {
+    for line in ["window = 32", "[level.1]\nsubsteps = 2", "cycle = \"F\""] {
         assert!(recorded.contains(line), "no {line:?} in:\n{recorded}");
     }
     assert!(!recorded.contains("secants"), "{recorded}");
@@ -136,4 +140,26 @@ fn such_a_file_can_be_checked_and_planned() {
         "{written}"
     );
     sandbox.solve("planned.toml", Ranks::Threads(1), &[UNPADDED]);
+}
+
+#[test]
+fn chunks_are_kept_and_each_gets_all_ranks() {
+    let sandbox = sandbox();
+    let settings = ["time.chunks=2", "time.steps=1536", "time.stop=5"];
+    let solved = sandbox.solve("run.toml", Ranks::Threads(32), &settings);
+    assert_eq!(solved.summary["chunks"].as_array().unwrap().len(), 2);
+    assert!(solved.summary["levels"][1]["points"].as_u64().unwrap() > 64);
+    let again = sandbox.solve(
+        solved.folder.join("run.toml"),
+        Ranks::Threads(1),
+        &[UNPADDED],
+    );
+    assert_eq!(again.bits(), solved.bits());
+
+    for key in ["time.chunks=2", "time.periodic=true"] {
+        let ended = finish(&mut sandbox.atmgrit(&["plan", "run.toml", "--ranks=8", "--set", key]));
+        ended
+            .expect(2)
+            .saying(&[key.split('=').next().unwrap(), "can be planned"]);
+    }
 }

@@ -29,6 +29,9 @@ use crate::model::Model;
 pub(crate) use march::Site;
 use scout::Obstacle;
 
+/// The usual seconds for the trials of a plan.
+pub(crate) const TRIAL_SECONDS: f64 = 10.0;
+
 /// What has been learnt of a problem, from which any hierarchy and method on it can be judged.
 #[derive(Clone, Debug)]
 pub struct Probe {
@@ -65,7 +68,8 @@ pub struct Probe {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Budget {
-    /// The time of 70 steps, but from 3 to 20 seconds; and up to 10 seconds for trials.
+    /// The time of 70 steps, but from 3 to 20 seconds; and 10 seconds for trials. If steps are too
+    /// slow for those and the problem is nonlinear, the probe takes 10 seconds more.
     Usual,
     /// So many seconds.
     Seconds(f64),
@@ -171,7 +175,7 @@ impl Probe {
     pub fn limit(&self) -> Option<String> {
         let (longest, (obstacle, time)) = (self.longest, self.obstacle?);
         let what = match obstacle {
-            Obstacle::Failure => format!("failed at time {time:.4e}"),
+            Obstacle::Failure => format!("failed at time {:?}", time as f32),
             Obstacle::Trial => "failed in a trial".into(),
             Obstacle::Instability => "are unstable".into(),
             Obstacle::Cost => "cost too much to try".into(),
@@ -202,6 +206,17 @@ impl Probe {
     /// Whether steps of `length` are like those that failed or were unstable.
     pub(crate) fn is_too_long(&self, length: f64) -> bool {
         length >= 2.0 * self.longest && self.obstacle.is_some_and(|it| it.0 != Obstacle::Cost)
+    }
+
+    /// The risk of steps of `length` for being near those that did not work, as a share of the time.
+    /// Steps fail sooner from an iterate than from the solution, so they need a wide margin.
+    pub(crate) fn nearness(&self, length: f64) -> f64 {
+        let doublings = (self.longest / length).log2();
+        match self.obstacle {
+            Some((Obstacle::Failure | Obstacle::Trial, _)) => 0.15 * (2.0 - doublings).max(0.0),
+            Some((Obstacle::Instability, _)) if doublings < 0.5 => 0.03,
+            _ => 0.0,
+        }
     }
 
     /// A trial has shown that steps of `length` fail.

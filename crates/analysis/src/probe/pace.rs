@@ -59,7 +59,7 @@ impl Pace {
         Ok(())
     }
 
-    /// Another program's moment of work must not pass for a lack of cores, so it takes three tries.
+    /// Another program's moment of work must not pass for a lack of cores, so it takes several tries.
     pub(super) fn measure_crowding(
         &mut self,
         stepper: &mut Stepper,
@@ -71,7 +71,11 @@ impl Pace {
             .round()
             .max(1.0) as usize;
         let mut least = f64::INFINITY;
-        for count in [count, count, 2 * count] {
+        for (round, times) in [1, 1, 2, 4].into_iter().enumerate() {
+            if round > 2 && least > 3.0 * CROWDED {
+                break;
+            }
+            let count = times * count;
             let clock = Instant::now();
             (0..count).for_each(|_| drop(stepper.advance(self.step, initial)));
             let own = combine(

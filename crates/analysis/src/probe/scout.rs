@@ -95,6 +95,21 @@ impl Scout<'_, '_> {
         Ok(scouted)
     }
 
+    /// What a step from the initial value multiplies a small change along `vector` by; 0 if it fails.
+    fn growth(&mut self, step: Stretch, metric: &Metric, vector: &[f64]) -> Result<f64, Error> {
+        let moved = plus(
+            self.initial,
+            metric.nudge() / metric.length(vector)?,
+            vector,
+        );
+        match [self.initial, &moved].map(|from| self.stepper.advance(step, from)) {
+            [Some(base), Some(moved)] => {
+                Ok(metric.length(&plus(&moved, -1.0, &base))? / metric.nudge())
+            }
+            _ => Ok(0.0),
+        }
+    }
+
     /// The verdict, the seconds and the defect.
     fn try_rung(&mut self, rung: usize) -> Result<[f64; 3], Error> {
         let step = Stretch {
@@ -148,7 +163,10 @@ impl Scout<'_, '_> {
         // What the problem itself amplifies, the half steps amplify too.
         let verdict = match growths[..] {
             [_, _, whole, first, second] if whole > 1.02 && whole > 1.5 * first * second => {
-                if second > 1.0 {
+                // If shorter steps still amplify that mode, it is the problem's own.
+                if second > 1.0
+                    && self.growth(step.halves()[0].halves()[0], &metric, &vector)? <= 1.0
+                {
                     HALF_UNSTABLE
                 } else {
                     UNSTABLE

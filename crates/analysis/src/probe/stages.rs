@@ -15,7 +15,7 @@ use super::scout::{self, Obstacle, Scout, Scouted};
 use super::stepper::{Stepper, Stretch, combine};
 use super::survey::{Survey, survey};
 use super::timing::{self, Timed};
-use super::{Budget, Probe, Probing, Site};
+use super::{Budget, Probe, Probing, Site, TRIAL_SECONDS};
 use crate::costs::{Costs, LevelCost};
 use crate::curve::Curve;
 use crate::lengths::{span, step_length, stride};
@@ -29,6 +29,8 @@ const FEARED_GROWTH: f64 = 6.0;
 const FAR: f64 = 0.6;
 /// The share of plain time stepping's time that the probe of a hard problem may take.
 const HARD: f64 = 0.105;
+/// A probe of fewer steps is too coarse for a nonlinear problem.
+const FEW_STEPS: f64 = 2000.0;
 
 struct Stages<'a> {
     stepper: Stepper<'a>,
@@ -201,26 +203,16 @@ impl Stages<'_> {
         let (mut rung, count) = budget::march(purse, &scouted, reference, steps);
         let (mut marched, mut shape) =
             self.march(&mut purse, &scouted, reference, (rung, count))?;
-        // A march that is far from the solution of a nonlinear problem shows the wrong derivatives.
-        // Such a problem takes long to solve, too, so there is time for a better one.
-        let is_wrong = marched
-            .drift
-            .is_some_and(|(_, peak)| peak * marched.curvature > FAR * scouted.gain(rung));
-        let is_short = 4 * (count << rung) < 3 * steps && marched.curvature > 1.0;
-        if self.is_part_of_solve() && (is_wrong || is_short) {
-            let more =
-                (4.0 * seconds).min(HARD * steps as f64 * self.pace.seconds - seconds - spent);
+        if let Some((more, for_march)) = self.more(
+            &marched,
+            scouted.gain(rung),
+            count << rung,
+            (seconds, spent),
+        ) {
             let mut richer = self.purse(more + 0.25 * seconds)?;
-            let better = budget::march(
-                Purse {
-                    seconds: 1.7 * more,
-                    ..richer
-                },
-                &scouted,
-                reference,
-                steps,
-            );
-            if better.0 < rung || 2 * better.1 > 3 * count {
+            let seconds = for_march * more;
+            let better = budget::march(Purse { seconds, ..richer }, &scouted, reference, steps);
+            if better.0 < rung || 2 * better.1 > 3 * count || !self.is_part_of_solve() {
                 rung = better.0;
                 (marched, shape) = self.march(&mut richer, &scouted, reference, better)?;
                 purse = richer;
@@ -259,6 +251,36 @@ impl Stages<'_> {
         Ok(probe)
     }
 
+    /// A march that is far from the solution of a nonlinear problem shows the wrong derivatives. If it
+    /// is worth a second one, this gives the further seconds, and how freely the march may spend them.
+    /// The first has reached the time `end`.
+    fn more(
+        &self,
+        marched: &Marched,
+        gain: f64,
+        end: usize,
+        (seconds, spent): (f64, f64),
+    ) -> Option<(f64, f64)> {
+        let (steps, fine, curvature) = (self.clock.steps(), self.pace.seconds, marched.curvature);
+        let is_wrong = marched
+            .drift
+            .is_some_and(|(_, peak)| peak * curvature > FAR * gain);
+        let is_short = 4 * end < 3 * steps && curvature > 1.0;
+        let ranks = self.probing.group.time.size() as f64;
+        match self.probing.budget {
+            // Such a problem takes long to solve, too.
+            Budget::PartOfSolve if is_wrong || is_short => Some((
+                (4.0 * seconds).min(HARD * steps as f64 * fine - seconds - spent),
+                1.7,
+            )),
+            // Trials of such slow steps could not use their time.
+            Budget::Usual if curvature > 0.0 && seconds * ranks < FEW_STEPS * fine => {
+                Some((TRIAL_SECONDS, 0.6))
+            }
+            _ => None,
+        }
+    }
+
     /// Marches with `count` steps of a rung, which `purse` pays for. Also gives the places, the
     /// directions and the rungs of the survey that is to follow.
     fn march(
@@ -269,7 +291,7 @@ impl Stages<'_> {
         (rung, count): (usize, usize),
     ) -> Result<(Marched, budget::Shape), Error> {
         let mut seconds = count as f64 * scouted.rungs[rung].seconds;
-        let is_rich = 8.0 * seconds < purse.seconds || purse.ranks > 2;
+        let is_rich = 3.0 * seconds < purse.seconds || purse.ranks > 2;
         let twins = match is_rich && count >= 8 && 4.5 * (count as f64) < purse.steps {
             true if rung < scouted.top() || scouted.obstacle.is_none() => {
                 &[Twin::Moved, Twin::Doubled][..]
@@ -285,7 +307,13 @@ impl Stages<'_> {
             count,
             twins,
         };
-        seconds *= (1 + twins.len()).div_ceil(purse.ranks) as f64;
+        // The first rank may have to make both twins, or the second, which has half the steps.
+        seconds *= match (twins.len(), purse.ranks) {
+            (2, 1) => 2.5,
+            (1, 1) => 2.0,
+            (2, 2) => 1.5,
+            _ => 1.0,
+        };
         purse.seconds -= seconds;
         purse.steps -= ((1 + twins.len()) * count) as f64;
         let shape = budget::survey(*purse, scouted, reference, (count + 1, self.metric.size));

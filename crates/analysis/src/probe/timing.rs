@@ -112,11 +112,18 @@ pub(super) fn costs(
             .iter()
             .filter_map(|it| Some((*it.rungs.get(step)?, *it.rungs.get(reference)?)));
         // Below a microsecond, single steps differ by the clock's noise alone.
-        let add = |sums: (f64, f64), (own, other): (f64, f64)| {
-            (sums.0 + own.max(1e-6), sums.1 + other.max(1e-6))
+        let pairs = Vec::from_iter(pairs.map(|(own, other)| (own.max(1e-6), other.max(1e-6))));
+        let usual = median(pairs.iter().map(|(own, other)| own / other).collect())?;
+        let (own, other) = pairs
+            .iter()
+            .fold((0.0, 0.0), |sums, it| (sums.0 + it.0, sums.1 + it.1));
+        // If most sites see no difference, the others have been disturbed.
+        let ratio = if near(usual, 1.0) == 1.0 {
+            1.0
+        } else {
+            own / other
         };
-        let (own, other) = pairs.fold((0.0, 0.0), add);
-        (other > 0.0).then(|| (length(step).ln(), near(own / other, 1.0).ln()))
+        Some((length(step).ln(), near(ratio, 1.0).ln()))
     };
     let mut ladder = Vec::from_iter((0..).map_while(rung));
     ladder.extend(ladder.is_empty().then_some((0.0, 0.0)));

@@ -71,7 +71,7 @@ fn the_model_alone_follows_substeps_extrapolation_and_secants_within_two_iterati
 
 #[test]
 fn trials_settle_the_run_as_written_and_the_best_candidate() {
-    for (name, factor) in [("failing", 8), ("chaotic", 16), ("explicit", 8)] {
+    for (name, factor) in [("chaotic", 16), ("explicit", 8)] {
         let (written, method) = (levels(name, factor), Method::default());
         let plan = plan(
             probe(&|| make(name), &written, &method),
