@@ -51,12 +51,22 @@ fn the_template_is_a_petsc_program_but_for_two_lines() {
     let options = "-da_grid_x 9 -da_grid_y 6 -diffusivity 0.01";
     let times = "-snes_rtol 1e-10 -ts_dt 0.03125 -ts_max_time 4";
     let expected = plain(&sandbox, &format!("{options} {times}"));
-    let mut run = run(&sandbox, "run.toml", [1, 1], &format!("{options} -tpyo"));
-    let ended = finish(&mut run).expect(0);
-    assert_eq!(ended.stderr.matches("did not use").count(), 1, "{ended:?}");
-    ended.saying(&["did not use the option -tpyo"]);
+    let file = fs::read_to_string(sandbox.path("run.toml")).unwrap();
+    let coarse = "[level.1.problem]\nlevel_options = '-ts_type beuler -coasre'";
+    sandbox.write("levels.toml", file.replace("\"auto\"", "[8]") + coarse);
+    let options = format!("{options} -tpyo");
+    for (file, unused) in [("run.toml", 1), ("levels.toml", 2)] {
+        let ended = finish(&mut run(&sandbox, file, [1, 1], &options)).expect(0);
+        let warnings = ended.stderr.matches("did not use").count();
+        assert_eq!(warnings, unused, "{}", ended.stderr);
+        let names = [
+            "0 did not use the option -tpyo",
+            "1 did not use the option -coasre",
+        ];
+        ended.saying(&names[..unused]);
+        assert_ends_at(&sandbox.results("out"), &expected, 1e-6);
+    }
     let solved = sandbox.results("out");
-    assert_ends_at(&solved, &expected, 1e-6);
     assert_eq!(components(&solved)["names"], json!(["population"]));
     assert_eq!(components(&solved)["grid"][0][7], 0.875);
 }

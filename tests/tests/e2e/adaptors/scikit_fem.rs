@@ -30,8 +30,8 @@ fn the_template_runs_on_its_own_mesh_and_on_one_from_gmsh() {
     let sandbox = folder("scikit-fem", &[]);
     make(&sandbox, &[&format!("PYTHON={}", python().display())]);
     passes_the_check(&sandbox, "run.toml");
-    let solved = sandbox.solve("run.toml", Ranks::Threads(2), &[]);
-    let plain = sandbox.solve("run.toml", Ranks::Threads(1), &["solver.coarsening=[]"]);
+    let solved = sandbox.solve("run.toml", Ranks::Threads(2), &["solver.coarsening=[16]"]);
+    let plain = sandbox.solve("run.toml", Ranks::Threads(1), &[]);
     let [last, expected] = [&solved, &plain].map(|it| it.states().pop().unwrap());
     let is_near = |(a, b): (&f64, &f64)| (a - b).abs() < 1e-7;
     assert!(last.iter().zip(&expected).all(is_near));
@@ -46,7 +46,6 @@ fn the_template_runs_on_its_own_mesh_and_on_one_from_gmsh() {
         "problem.parameters={ mesh = 'disc.msh', diffusivity = 1e4 }",
         "time.stop=1.5707963",
         "time.steps=32",
-        "solver.coarsening=[]",
         "output.states=final",
     ];
     finish(&mut sandbox.run("run.toml", Ranks::Threads(1), "out", &settings)).expect(0);
