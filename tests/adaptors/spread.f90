@@ -1,8 +1,8 @@
 ! Two fields on a ring of 6 points, spread over MPI ranks, each relaxing to the mean of the other.
 module model
   use atmgrit
-  use mpi
   implicit none
+  include "mpif.h"  ! unlike the module, it serves any version of the compiler
   private
   public :: atmgrit_plugin
 

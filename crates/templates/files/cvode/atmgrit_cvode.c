@@ -59,7 +59,7 @@ static atmgrit_status integrate(Model *it, void *cvode, const atmgrit_step *step
   if (!cvode || CVodeInit(cvode, model->rhs, step->start, y) ||
       CVodeSVtolerances(cvode, it->rtol, it->vectors[ATOL]) ||
       CVodeSetUserData(cvode, model->data) || CVodeSetLinearSolver(cvode, it->solver, it->matrix) ||
-      CVodeSetJacFn(cvode, model->jacobian) ||
+      CVodeSetJacFn(cvode, model->jacobian) || CVodeSetMaxHnilWarns(cvode, -1) ||
       (model->configure && model->configure(cvode, model->data)) ||
       CVodeSetStopTime(cvode, step->stop))
     return step->host->fail(ATMGRIT_FATAL, NULL, it->message);

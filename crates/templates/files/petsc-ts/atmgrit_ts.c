@@ -121,9 +121,38 @@ static void limit_blas(const char *function, const char *variable) {
 static int argument_count;
 static char **arguments;
 
+// A library that atmgrit itself links takes the place of ours, and another one would crash us.
+static bool has_other_libraries(void) {
+  // Room for any MPI's text. These two calls take no handles, and need nothing started.
+  char mpi[16384] = "";
+  int length;
+  union {
+    int64_t room;  // for another PETSc's wider integers
+    PetscInt number;
+  } major = {0}, minor = {0};
+  MPI_Get_library_version(mpi, &length);
+  mpi[strcspn(mpi, ",\n")] = 0;
+#ifdef OPEN_MPI
+  const bool is_other = strstr(mpi, "MPICH") || strstr(mpi, "Intel");
+#else
+  const bool is_other = strstr(mpi, "Open MPI");
+#endif
+  (void)PetscGetVersionNumber(&major.number, &minor.number, NULL, NULL);
+  *fault = 0;
+  if (is_other)
+    note_fault("atmgrit has loaded %s, but this plugin was built for another MPI. Build atmgrit "
+               "with PETSc's MPI", mpi);
+  if (major.number != PETSC_VERSION_MAJOR || minor.number != PETSC_VERSION_MINOR)
+    note_fault("atmgrit has loaded PETSc %d.%d, but this plugin was built for %d.%d. Build both "
+               "with one PETSc, or atmgrit with the feature mpi instead of petsc",
+               (int)major.number, (int)minor.number, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR);
+  return *fault;
+}
+
 static atmgrit_status start(const atmgrit_setup *setup) {
   int is_running, has_ended, rank;
   host = setup->host;
+  if (has_other_libraries()) return host->fail(ATMGRIT_INVALID, NULL, fault);
   MPI_Finalized(&has_ended);
   if (has_ended) return host->fail(ATMGRIT_FATAL, NULL, "MPI has ended, and cannot start again");
   MPI_Initialized(&is_running);

@@ -8,7 +8,7 @@ use crate::harness::{Ranks, finish};
 #[test]
 fn a_state_is_spread_over_ranks_and_stepped_many_times_at_once() {
     let sandbox = folder("fortran", &["spread.f90"]);
-    // The wrapper knows where MPI's module is, but may name a compiler that is not installed.
+    // The wrapper knows where MPI's files are, but may name a compiler that is not installed.
     let compiler = "FC=MPICH_FC=gfortran mpifort";
     make(&sandbox, &[compiler, "SOURCES=atmgrit.f90 spread.f90"]);
     let file = "problem.plugin = './libmodel.so'\ntime = { stop = 1.0, steps = 32 }\n\

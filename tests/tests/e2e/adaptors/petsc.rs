@@ -25,6 +25,8 @@ fn build(source: &str, files: &[&str]) -> Sandbox {
 
 fn plain(sandbox: &Sandbox, options: &str) -> Vec<f64> {
     let mut program = sandbox.mpirun(1, sandbox.path("plain"));
+    // PETSc 3.25 renamed -ts_dt.
+    program.arg("-options_suppress_deprecated_warnings");
     printed(finish(program.args(options.split(' '))))
 }
 
@@ -69,6 +71,13 @@ fn the_template_is_a_petsc_program_but_for_two_lines() {
     let solved = sandbox.results("out");
     assert_eq!(components(&solved)["names"], json!(["population"]));
     assert_eq!(components(&solved)["grid"][0][7], 0.875);
+
+    // As if it had been built for PETSc 3.99.
+    let adaptor = fs::read_to_string(sandbox.path("atmgrit_ts.c")).unwrap();
+    sandbox.write("atmgrit_ts.c", adaptor.replace("PETSC_VERSION_MINOR", "99"));
+    make(&sandbox, &["-B", "CFLAGS="]);
+    let refused = finish(&mut run(&sandbox, "run.toml", [1, 1], "")).expect(2);
+    refused.saying(&["this plugin was built for 3.99"]);
 }
 
 /// One test, to build once.
