@@ -157,7 +157,7 @@ fn iterations(targets: &mut Targets) {
     targets.at_most("probe's steps / a solve's, at most", largest, 1.0);
 }
 
-/// The wall time of the whole command.
+/// The wall time of the command without its trials, which have a budget of their own.
 fn speed(targets: &mut Targets) {
     for example in ["delay", "heat", "gray-scott"] {
         for (coarsening, window) in [
@@ -166,7 +166,9 @@ fn speed(targets: &mut Targets) {
             (&[245, 16], Some(64)),
         ] {
             let [a, b, c] = solver(coarsening, window);
-            let time = seconds(|| drop(plan(example, 4096, &["time.steps=1e6", &a, &b, &c])));
+            let mut made = Value::Null;
+            let time = seconds(|| made = plan(example, 4096, &["time.steps=1e6", &a, &b, &c]));
+            let time = time - number(&made["trials"]["seconds"]);
             let name = format!(
                 "seconds: {example}, 4096 ranks, {coarsening:?}, {}",
                 &b[7..]
