@@ -14,9 +14,15 @@ use atmgrit_problem::{Problem, Setup, Value, Values};
 
 const STOP: f64 = 256.0;
 const STEPS: usize = 16383;
-/// With either, 64 busy ranks take about one core.
-const ONE_COST: Pace = Pace::Each(3e-3);
-const OWN_COSTS: Pace = Pace::Stretched(64.0);
+const RANKS: [usize; 3] = [16, 32, 64];
+
+/// With either, the busy ranks take about a third of a core.
+fn pace(is_own: bool, ranks: usize) -> Pace {
+    match is_own {
+        false => Pace::Each(1e-4 * ranks as f64),
+        true => Pace::Stretched(3.0 * ranks as f64),
+    }
+}
 
 /// The coarsening, the CF-sweeps of each level, the marches of a coarse step, and the secants.
 #[derive(Clone, Copy)]
@@ -25,7 +31,6 @@ struct Candidate(&'static [usize], &'static [usize], &'static [usize], usize);
 const STEPPING: Candidate = Candidate(&[], &[], &[1], 0);
 #[rustfmt::skip]
 const CANDIDATES: &[Candidate] = &[
-    Candidate(&[16], &[0], &[1], 0),
     Candidate(&[32], &[0], &[1], 0),
     Candidate(&[64], &[0], &[1], 0),
     Candidate(&[128], &[0], &[1], 0),
@@ -33,6 +38,8 @@ const CANDIDATES: &[Candidate] = &[
     Candidate(&[256], &[0], &[2], 0),
     Candidate(&[256], &[0], &[4], 0),
     Candidate(&[256], &[0], &[8], 0),
+    Candidate(&[512], &[0], &[8], 0),
+    Candidate(&[1024], &[0], &[16], 0),
     Candidate(&[64], &[1], &[1], 0),
     Candidate(&[16, 4], &[0, 1], &[1], 0),
     Candidate(&[16, 8], &[0, 1], &[1], 0),
@@ -45,6 +52,8 @@ const CANDIDATES: &[Candidate] = &[
     Candidate(&[256], &[0], &[1, 2], 4),
     Candidate(&[256], &[0], &[1, 2, 3], 0),
     Candidate(&[512], &[0], &[2, 4, 6], 0),
+    Candidate(&[512], &[0], &[1, 2, 4], 0),
+    Candidate(&[1024], &[0], &[3, 6, 9], 0),
 ];
 
 impl fmt::Display for Candidate {
@@ -133,49 +142,65 @@ impl Tried {
     }
 }
 
+/// The wall time and the final state of the candidate that should be the fastest, with or without the methods.
+fn best(tried: &[Tried], is_accelerated: bool, ranks: usize, pace: Pace) -> (Solution, f64) {
+    let path = |tried: &Tried| tried.critical_path(ranks, pace);
+    let kind = tried
+        .iter()
+        .filter(|it| it.candidate.method().is_accelerated() == is_accelerated);
+    let best = kind
+        .min_by(|a, b| path(a).total_cmp(&path(b)))
+        .expect("a candidate");
+    println!(
+        "{pace:?}, {ranks} ranks: {}, modelled {:.2}",
+        best.candidate,
+        STEPS as f64 / path(best)
+    );
+    best.candidate.solve(ranks, pace, &Default::default())
+}
+
 pub fn compare(targets: &mut Targets) {
     let tried = Vec::from_iter(CANDIDATES.iter().copied().map(Tried::new));
-    for (name, pace) in [("one cost", ONE_COST), ("own costs", OWN_COSTS)] {
-        let (stepped, stepping) = STEPPING.solve(1, pace, &Default::default());
-        targets.note(&format!("{name}: seconds of plain time stepping"), stepping);
-        for ranks in [16, 32, 64] {
-            let [plain, accelerated] = [false, true].map(|wanted| {
-                let path = |tried: &Tried| tried.critical_path(ranks, pace);
-                let kind = tried
-                    .iter()
-                    .filter(|it| it.candidate.method().is_accelerated() == wanted);
-                let best = kind
-                    .min_by(|a, b| path(a).total_cmp(&path(b)))
-                    .expect("a candidate");
-                let (solution, seconds) = best.candidate.solve(ranks, pace, &Default::default());
-                let pairs = solution
-                    .last()
-                    .into_iter()
-                    .flatten()
-                    .zip(stepped.last().into_iter().flatten());
-                let error = pairs.map(|(a, b)| (a - b).abs()).reduce(f64::max);
-                assert!(
-                    error < Some(1e-6) && error.is_some(),
-                    "{error:?} from plain time stepping"
-                );
-                let modelled = STEPS as f64 / path(best);
-                let what = format!(
-                    "  {ranks} ranks, {}, modelled {modelled:.1}",
-                    best.candidate
-                );
-                targets.note(&what, stepping / seconds);
-                stepping / seconds
-            });
-            let gain = accelerated / plain;
-            let [whole, over] = ["speed-up", "gain over the best without"]
-                .map(|it| format!("{name}, {ranks} ranks: {it}"));
-            match (pace, ranks) {
-                (Pace::Each(_), 32) => targets.at_least(&whole, accelerated, 7.0),
-                (Pace::Each(_), 64) => targets.at_least(&whole, accelerated, 12.0),
-                (Pace::Stretched(_), 16) => targets.at_least(&over, gain, 1.5),
-                (Pace::Stretched(_), 64) => targets.at_least(&over, gain, 1.3),
-                _ => targets.note(&over, gain),
-            }
+    let cases = Vec::from_iter(
+        [false, true]
+            .into_iter()
+            .flat_map(|is_own| RANKS.map(|ranks| (ranks, pace(is_own, ranks)))),
+    );
+    // Plain time stepping sleeps nearly all the time, so it runs beside the others.
+    let (solved, stepped): (Vec<_>, Vec<_>) = std::thread::scope(|scope| {
+        let stepping = cases
+            .iter()
+            .map(|&(_, pace)| scope.spawn(move || STEPPING.solve(1, pace, &Default::default())));
+        let stepping = Vec::from_iter(stepping);
+        let solved = cases
+            .iter()
+            .map(|&(ranks, pace)| [false, true].map(|it| best(&tried, it, ranks, pace)));
+        (
+            solved.collect(),
+            stepping
+                .into_iter()
+                .map(|it| it.join().expect("it steps"))
+                .collect(),
+        )
+    });
+    for (((ranks, pace), solved), (stepped, stepping)) in cases.into_iter().zip(solved).zip(stepped)
+    {
+        let [plain, accelerated] = solved.map(|(solution, seconds)| {
+            let [ours, theirs] = [&solution, &stepped].map(|it| it.last().expect("a final state"));
+            assert!(ours.iter().zip(theirs).all(|(a, b)| (a - b).abs() < 1e-6));
+            stepping / seconds
+        });
+        let name = |what: &str| format!("{pace:?}, {ranks} ranks: {what}");
+        targets.note(&name("speed-up without the methods"), plain);
+        match (pace, ranks) {
+            (Pace::Each(_), 32) => targets.at_least(&name("with them"), accelerated, 7.0),
+            (Pace::Each(_), 64) => targets.at_least(&name("with them"), accelerated, 12.0),
+            _ => targets.note(&name("with them"), accelerated),
+        }
+        match (pace, ranks) {
+            (Pace::Stretched(_), 16) => targets.at_least(&name("gain"), accelerated / plain, 1.5),
+            (Pace::Stretched(_), 64) => targets.at_least(&name("gain"), accelerated / plain, 1.3),
+            _ => {}
         }
     }
 }

@@ -1,15 +1,15 @@
-//! A plucked string without damping, over the whole time and in chunks, on 32 ranks.
-
-use std::f64::consts::PI;
+//! A plucked string without damping, over the whole time and in chunks, on 32 ranks. A chunk's coarse
+//! steps resolve every frequency of the grid; those of the whole time resolve few.
 
 use atmgrit::{Solution, Solver};
 use atmgrit_bench::{Meter, Pace, Padded, Targets, seconds};
 use atmgrit_problem::{Error, Integrator, Step};
 
-const POINTS: usize = 63;
+const POINTS: usize = 31;
 const STEPS: usize = 16384;
-const STOP: f64 = 16.0;
+const STOP: f64 = 4.0;
 const RANKS: usize = 32;
+const STEP_SECONDS: f64 = 2e-3;
 const TOLERANCE: f64 = 1e-5;
 
 /// `u_tt = u_xx` on `[0, 1]` with fixed ends, by the trapezoidal rule. The state is `u`, then `u_t`.
@@ -27,8 +27,8 @@ impl Integrator for Wave {
     fn initial(&mut self, _: f64, state: &mut [f64]) -> Result<(), Error> {
         state.fill(0.0);
         for (i, u) in state[..POINTS].iter_mut().enumerate() {
-            let x = PI * (i + 1) as f64 / (POINTS + 1) as f64;
-            *u = x.sin().powi(3) * (1.0 + x.cos());
+            let x = (i + 1) as f64 / (POINTS + 1) as f64;
+            *u = (-100.0 * (x - 0.4).powi(2)).exp();
         }
         Ok(())
     }
@@ -75,8 +75,8 @@ pub fn compare(targets: &mut Targets) {
         iterations as f64,
         28.0,
     );
-    let (stepped, stepping) = solve(plain(), 1e-3);
-    let (solution, seconds) = solve(parareal(16), 1e-3);
+    let (stepped, stepping) = solve(plain(), STEP_SECONDS);
+    let (solution, seconds) = solve(parareal(16), STEP_SECONDS);
     let [stepped, solved] = [&stepped, &solution].map(|it| it.last().expect("a final state"));
     let error =
         (stepped.iter().zip(solved).take(POINTS)).fold(0.0, |most, (a, b)| (a - b).abs().max(most));
