@@ -98,7 +98,7 @@ impl Matrix {
                 .map(move |j| Complex64::cis((i * i * j) as f64 + 0.3) + f64::from(i == j))
         };
         let mut modes: Vec<Vec<Complex64>> = (0..self.size).map(|i| start(i).collect()).collect();
-        for _ in 0..60 {
+        for _ in 0..200 {
             for i in 0..self.size {
                 let shifted =
                     |(image, own): (Complex64, &Complex64)| image + Complex64::new(0.2, 0.5) * own;

@@ -23,8 +23,11 @@ const STALE: f64 = 0.5;
 const REACH: f64 = 4.0;
 /// A mode that takes more periods than this to decay is taken to be conserved, or to drift.
 pub(crate) const SLOWEST: f64 = 1e7;
-/// A mismatch that the secants do not explain may belong to a mode this slow, or to their slowest.
+/// A mismatch that the secants do not explain may belong to a mode this slow, or to their slowest. With
+/// fewer than `SETTLED` secants it may be slower, up to `SLOWEST` with none: where the first periods
+/// seem enough, a few more cost little, and uncover what the fast modes hid.
 const PRESUMED: f64 = 30.0;
+const SETTLED: f64 = 7.0;
 /// A move below this fraction of its field is rounding.
 const ROUNDING: f64 = 1e-14;
 /// A field this far below the largest may be noise, unless its mismatch is well below its size.
@@ -192,7 +195,8 @@ impl Anderson {
             new_parts.push((STALE * (since + length / 2.0)).clamp(NEW_PART, 0.5));
             since += length;
         }
-        let mut slowest = if moves.is_empty() { SLOWEST } else { PRESUMED };
+        let mut slowest =
+            PRESUMED.max(SLOWEST * (PRESUMED / SLOWEST).powf(moves.len() as f64 / SETTLED));
         let basis = basis(
             &scales.products(&changes, &changes)?,
             &new_parts,

@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use atmgrit_cycles::{Guess, PerLevel};
+use atmgrit_cycles::{Guess, PerLevel, Stop};
 use atmgrit_problem::{Value, Values};
 
 use crate::run::Run;
@@ -50,8 +50,14 @@ impl Run {
                 |(name, value): (String, String)| (format!("{table}.{name}"), short(value));
             all.extend(entries.into_iter().map(setting));
         }
-        // Of finished chunks, only the saved states are left.
+        // Finished chunks are not solved again, and only their saved states are left.
         if self.method.chunks > 1 {
+            if self.method.stop == Stop::Iterations {
+                all.push((
+                    "solver.max_iterations".into(),
+                    self.method.max_iterations.to_string(),
+                ));
+            }
             let states = self
                 .output_entries()
                 .into_iter()

@@ -129,6 +129,26 @@ output = { states = "c-points" }
 }
 
 #[test]
+fn results_are_neither_stale_nor_a_mix_of_two_runs() {
+    let sandbox = Sandbox::with(PATTERN);
+    let counted = |count| ["solver.stop=iterations", count];
+    finish(&mut sandbox.job(ONE, &counted("solver.max_iterations=1"))).expect(0);
+    finish(&mut sandbox.job(ONE, &counted("solver.max_iterations=2")))
+        .expect(2)
+        .saying(&["max_iterations"]);
+    finish(
+        sandbox
+            .run("run.toml", ONE, "out", &["solver.max_iterations=1"])
+            .arg("--force"),
+    )
+    .expect(3);
+    assert_eq!(
+        sandbox.results("out").summary["stopped_by"],
+        "max-iterations"
+    );
+}
+
+#[test]
 fn killed_and_signalled_runs_resume_to_the_same_bits() {
     for method in ["solver.secants=2", "solver.coarsening=[]"] {
         let sandbox = Sandbox::with(SLOW);

@@ -152,7 +152,7 @@ impl Destination for Saving<'_> {
 
     fn end_chunks(&mut self, chunks: &Chunks, fine: &mut dyn Integrator) -> Result<(), Error> {
         let written = (self.write_components()).and_then(|()| self.writing().chunks(chunks, fine));
-        self.is_whole = chunks.finished() > 0;
+        self.is_whole = chunks.finished() > 0 || chunks.cut_off() != Some(Stopped::Interrupted);
         self.end_solve(written, chunks.cut_off().unwrap_or(Stopped::Tolerance))
     }
 

@@ -11,7 +11,7 @@ const LOST: f64 = 0.3;
 const MOST_MISSED: f64 = 0.3;
 const ROUNDING: f64 = 1e-14;
 /// A field this far below the largest is noise if it differs from its shadow by `UNSETTLED` of its
-/// size. Any other has passed the guard, which is stricter.
+/// size from the first. Any other begins with an error that has passed the guard, which is stricter.
 const TINY: f64 = 1e-7;
 const UNSETTLED: f64 = 0.1;
 
@@ -28,22 +28,23 @@ pub(super) struct Carried {
     pub own: [f64; 2],
 }
 
-/// Leaves out the errors of fields that are noise.
-fn signal(mut errors: Vec<f64>, sizes: &[f64]) -> Vec<f64> {
-    let tiny = TINY * sizes.iter().copied().fold(0.0, f64::max);
-    for (error, &size) in errors.iter_mut().zip(sizes) {
-        if size <= tiny && *error > UNSETTLED * size {
-            *error = 0.0;
-        }
-    }
-    errors
-}
-
 fn relative(errors: &[f64], sizes: &[f64]) -> f64 {
     (errors.iter().zip(sizes)).fold(0.0, |most, (error, size)| (error / size).max(most))
 }
 
 impl Carried {
+    /// Leaves out the errors of fields that are noise.
+    fn signal(&self, mut errors: Vec<f64>, sizes: &[f64]) -> Vec<f64> {
+        let tiny = TINY * sizes.iter().copied().fold(0.0, f64::max);
+        for (field, (error, &size)) in errors.iter_mut().zip(sizes).enumerate() {
+            let has_counted = self.errors.get(field).is_some_and(|&earlier| earlier > 0.0);
+            if size <= tiny && *error > UNSETTLED * size && !has_counted {
+                *error = 0.0;
+            }
+        }
+        errors
+    }
+
     /// Makes a chunk's errors relative to the magnitudes of the run so far.
     pub fn lend_sizes(&self, rank: &mut Rank) {
         for (field, size) in rank.levels.fields.iter_mut().zip(&self.sizes) {
@@ -87,7 +88,8 @@ impl Carried {
         let own = solution.outcome.error_estimate.unwrap_or(0.0);
         // What a shadow misses compounds over the chunks.
         let tolerance = 2.0 * own
-            + (2.0 / chunks as f64).min(MOST_MISSED) * relative(&signal(inherited, &sizes), &sizes);
+            + (2.0 / chunks as f64).min(MOST_MISSED)
+                * relative(&self.signal(inherited, &sizes), &sizes);
         let shadow = match self.estimate() < LOST {
             true => rank.shadow(solution, (&self.shadow, tolerance.max(ROUNDING)), interrupt)?,
             false => Shadow::Failed,
@@ -114,7 +116,7 @@ impl Carried {
                 .skip(1)
                 .fold(0.0, |most, (x, y)| field.distance(x, y).max(most))
         });
-        let errors = signal(rank.largest(errors.collect())?, &sizes);
+        let errors = self.signal(rank.largest(errors.collect())?, &sizes);
         self.sizes = sizes;
         self.errors.resize(errors.len(), 0.0);
         (self.errors.iter_mut().zip(&errors)).for_each(|(most, &error)| *most = error.max(*most));

@@ -198,6 +198,7 @@ impl Chunks {
         let (outcome, began) = (&solution.outcome, Instant::now());
         (chunk.iterations, chunk.converged) = (outcome.history.len(), outcome.converged);
         self.add_work(outcome);
+        let unfollowed = self.record.carried.own[1];
         let (mut stopped, was_within) = (outcome.stopped, self.excess().is_none());
         if !matches!(stopped, Stopped::MaxIterations | Stopped::Interrupted) {
             match self
@@ -219,6 +220,19 @@ impl Chunks {
             return Ok(self.end(chunk, stopped));
         }
         self.finish(chunk, outcome);
+        if was_within
+            && unfollowed == 0.0
+            && self.record.carried.own[1] > 0.0
+            && self.excess().is_none()
+        {
+            let warning = format!(
+                "the inherited error could not be followed through the chunk from time {}, since a step failed. \
+                 The estimate takes it not to grow there",
+                chunk.start
+            );
+            rank.warn(&warning);
+            self.record.warnings.push(warning);
+        }
         if was_within && self.method.stop != Stop::Iterations {
             self.warn_of_excess(rank, chunk.stop);
         }

@@ -1,6 +1,7 @@
 //! A state can return after one period and still be no steady state: the next period may be driven
 //! otherwise, or any small change may grow away from it. The first rank tests both.
 
+use atmgrit_comm::all_reduce;
 use atmgrit_grid::{Hierarchy, Span};
 
 use crate::anderson::{Scales, TINY};
@@ -15,6 +16,8 @@ const SAMPLES: usize = 12;
 const APART: f64 = 1e-3;
 /// A difference that adds up to less than this in a period does not matter.
 const SLIGHT: f64 = 1e-8;
+/// Nor does one of this fraction of the largest field, which is rounding.
+const NOISE: f64 = 1e-14;
 /// The change whose growth is followed, for at most so many periods. It has to grow by `FAST`, or
 /// by `SLOW` and on to the end.
 const PUSH: f64 = 1e-3;
@@ -115,11 +118,12 @@ impl<W: Watch> Review<'_, '_, W> {
         let (steps, length) = (times.steps(), times.time(times.steps()) - times.time(0));
         let (from, dt) = (self.levels.wrapped(self.start)?, length / steps as f64);
         let (mut found, mut first_later, mut varies_later) = (None, None, false);
-        for sample in 1..=SAMPLES.min(steps.div_ceil(16).max(3)) {
+        let mut changes = vec![0.0; self.sizes.len()];
+        for sample in 1..=SAMPLES.min(steps) {
             // The golden ratio keeps clear of the simple fractions at which sources switch.
             let point = ((sample as f64 * 0.618_033_988_749_895).fract() * steps as f64) as usize;
-            // A switch may still round to either side of one step, but not of two.
-            for (point, is_second) in [(point, false), ((point + 1) % steps, true)] {
+            // A switch may still round to either side, in the two steps that meet at it.
+            for (point, is_second) in [(point, false), ((point + 2) % steps, true)] {
                 let time = times.time(point);
                 let Some(now) = self.step(time, dt, &from)? else {
                     break;
@@ -130,8 +134,7 @@ impl<W: Watch> Review<'_, '_, W> {
                 varies_later |=
                     self.distance(&later, first_later.get_or_insert_with(|| later.clone()))? > 0.0;
                 let later = self.levels.wrapped(&later)?;
-                let apart = self.distance(&now, &later)?;
-                if apart <= APART * self.distance(&now, &from)? || apart * steps as f64 <= SLIGHT {
+                if !self.differ(&now, &later, &from, &mut changes)? {
                     break;
                 }
                 found = found.or(is_second.then_some(time));
@@ -144,6 +147,29 @@ impl<W: Watch> Review<'_, '_, W> {
                 Finding::EndsThere
             }
         }))
+    }
+
+    /// Whether two steps `from` one state differ in a field, beside the largest of its `changes` in a
+    /// step. A fast field must not hide a slow one.
+    fn differ(
+        &self,
+        now: &[f64],
+        later: &[f64],
+        from: &[f64],
+        changes: &mut [f64],
+    ) -> Result<bool, Halt> {
+        let figures = (self.levels.fields.iter())
+            .flat_map(|field| [field.distance(now, later), field.distance(now, from)]);
+        let figures = all_reduce(self.levels.space, figures.collect(), f64::max)?;
+        let noise = NOISE * self.sizes.iter().copied().fold(0.0, f64::max);
+        let (steps, mut differ) = (self.hierarchy.times().steps() as f64, false);
+        for ((&[apart, change], most), size) in
+            figures.as_chunks().0.iter().zip(changes).zip(&self.sizes)
+        {
+            *most = change.max(*most);
+            differ |= apart > (APART * *most).max(SLIGHT * size / steps).max(noise);
+        }
+        Ok(differ)
     }
 
     /// `None` if it fails.

@@ -115,7 +115,13 @@ impl Rank<'_> {
         }
         let not_finite = self.not_finite(points.start, &share.observables);
         let unsettled = (stopped == Stopped::NoSteadyState).then(|| unsettled(schedule, &history));
+        let regridded = (self.method.periodic && !self.spaces.transfers.is_empty()).then(|| {
+            "with a coarser grid in space, a periodic solve keeps a conserved quantity only if interpolation \
+             conserves it too. The error estimate would not show that"
+                .into()
+        });
         let found = [
+            regridded,
             retries(&work),
             fallbacks(&work),
             unsaved,
@@ -210,6 +216,9 @@ fn unsettled(schedule: Schedule, history: &[Iteration]) -> String {
     }
     let coarse = match schedule.hierarchy.levels() {
         1 => "",
+        _ if schedule.transfers(0) && schedule.method.cf_sweeps.on(0) == 0 => {
+            ". But first set cf_sweeps = 1, which coarsening in space needs"
+        }
         _ => ". Or the coarse steps are too unlike the fine ones: try solver.coarsening = []",
     };
     format!(

@@ -67,10 +67,14 @@ impl Rank<'_> {
             }
             Ok(())
         });
-        let finding = match tested {
+        let warning = match tested {
             Err(lost @ Error::Communication(_)) => return Err(lost),
-            Err(_) => Some(Finding::EndsThere),
-            Ok(()) => finding,
+            Err(cause) => format!(
+                "the result could not be tested against the next period, as happens with a table that ends at \
+                 time.stop: {}",
+                cause.to_string().lines().last().unwrap_or_default()
+            ),
+            Ok(()) => finding.map(|it| self.explain(it)).unwrap_or_default(),
         };
         let is_wrong = matches!(
             finding,
@@ -81,13 +85,7 @@ impl Rank<'_> {
         else {
             unreachable!("two values have two maxima");
         };
-        let warning = broadcast_bytes(
-            time,
-            finding
-                .map(|it| self.explain(it))
-                .unwrap_or_default()
-                .as_bytes(),
-        )?;
+        let warning = broadcast_bytes(time, warning.as_bytes())?;
         if !warning.is_empty() {
             outcome
                 .warnings

@@ -124,3 +124,23 @@ fn a_chunk_that_does_not_converge_keeps_those_before_it() {
         (Stopped::MaxIterations, false, 33)
     );
 }
+
+#[test]
+fn a_field_in_small_units_is_no_noise_once_its_error_has_grown() {
+    let inner = lorenz(20.0);
+    let mut problem = Problem::new(
+        "Lorenz and a constant",
+        &[20.0, 5.0, -5.0, 1.0],
+        20.0,
+        move |_, step, u, next| {
+            inner.apply(step, &u[..3], &mut next[..3]);
+            next[3] = u[3];
+        },
+    );
+    problem.steps = 4096;
+    let problem = problem.in_units(&[1e-9, 1e-9, 1e-9, 1.0]);
+    let solved = problem
+        .solve(&[8], &chunked(16, Stop::Error, 1e-3), 1)
+        .unwrap();
+    assert!(problem.error(&solved) > 0.2 && solved.outcome.error_estimate > Some(0.2));
+}

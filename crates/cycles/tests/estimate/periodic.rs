@@ -127,9 +127,15 @@ fn a_slow_rod_reaches_its_steady_state_for_the_work_of_twenty_periods() {
 fn the_estimate_and_the_guard_see_a_slow_mode_behind_fast_ones() {
     let problems = [
         driven("three rates", &[0.0, 0.9, 0.9], &[5.0, 0.5, 4e-3], 1.0),
+        driven(
+            "a rate far below",
+            &[0.0, 0.3, 0.6, 0.5],
+            &[9.0, 7.0, 5.0, 4e-3],
+            1.0,
+        ),
         rod("glowing", 0.002, 1e-2, (0.2, false)),
     ];
-    for (problem, periods) in problems.iter().zip([6000, 1200]) {
+    for (problem, periods) in problems.iter().zip([6000, 6000, 1200]) {
         let steady = settled(problem, periods);
         for (factors, sweeps) in WAYS {
             for (stop, tolerance, limit) in [
@@ -296,5 +302,53 @@ fn sources_that_are_given_for_one_period_only_get_a_warning() {
         });
         let outcome = problem.solve(&[8], &periodic(0, 1e-6), 2).unwrap().outcome;
         assert!(outcome.converged && outcome.warnings[0].contains("seem to end"));
+    }
+}
+
+#[test]
+fn a_fast_field_hides_neither_the_period_nor_the_distance_of_a_slow_one() {
+    let warming = Problem::new(
+        "a current and a temperature",
+        &[0.0, 300.0],
+        1.0,
+        |_, step, u, next| {
+            next[0] = (u[0] + step.dt * 50.0 * (TAU * step.stop).sin()) / (1.0 + step.dt * 5.0);
+            next[1] = (u[1] + step.dt * 1e-3 * (300.0 + 50.0 * (TAU * step.stop / 100.0).cos()))
+                / (1.0 + step.dt * 1e-3);
+        },
+    );
+    let outcome = warming.solve(&[], &periodic(0, 1e-6), 1).unwrap().outcome;
+    assert!(
+        outcome.stopped == Stopped::NoSteadyState && outcome.warnings[0].contains("another period")
+    );
+
+    let many = Problem::new("twenty modes", &[0.5; 20], 1.0, |_, step, u, next| {
+        for i in 0..20 {
+            let rate = if i == 0 { 1e-4 } else { 3.0 + i as f64 };
+            next[i] = (u[i] + step.dt * rate) / (1.0 + step.dt * rate);
+        }
+    });
+    let solved = many.solve(&[], &periodic(0, 2e-3), 1).unwrap();
+    assert!(solved.outcome.converged && (solved.states[0][0] - 1.0).abs() < 2e-3);
+}
+
+#[test]
+fn a_switch_on_a_grid_point_is_no_other_period() {
+    for duty in 1..20 {
+        let mut problem = Problem::new("a square wave", &[0.0], 0.02, move |_, step, u, next| {
+            let source = |time: f64| f64::from((50.0 * time).fract() < f64::from(duty) / 20.0);
+            next[0] = (u[0] * (1.0 - 25.0 * step.dt)
+                + step.dt * (source(step.start) + source(step.stop)))
+                / (1.0 + 25.0 * step.dt);
+        });
+        problem.steps = 100;
+        assert!(
+            problem
+                .solve(&[], &periodic(0, 1e-6), 1)
+                .unwrap()
+                .outcome
+                .converged,
+            "{duty}"
+        );
     }
 }
