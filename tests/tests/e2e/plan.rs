@@ -120,7 +120,7 @@ fn the_plan_for_a_coarser_grid_in_space_converges() {
 fn a_run_that_fails_as_written_is_unknown_and_its_plan_runs() {
     let sandbox = Sandbox::new();
     let file = format!(
-        "problem = {{ plugin = {:?}, kind = 'failing', step_seconds = 2e-5 }}\n\
+        "problem = {{ plugin = {:?}, kind = 'failing', step_seconds = 2e-4 }}\n\
          time = {{ stop = 24, steps = 2048 }}\nsolver = {{ coarsening = [64], cf_sweeps = 0 }}",
         shared_library("kinds")
     );
