@@ -9,7 +9,7 @@ use std::rc::Rc;
 
 use atmgrit_comm::{Error, all_reduce};
 
-use crate::fields::Field;
+use crate::fields::{Field, TINY};
 use crate::secants::Metric;
 use crate::vector;
 
@@ -30,8 +30,6 @@ const PRESUMED: f64 = 30.0;
 const SETTLED: f64 = 7.0;
 /// A move below this fraction of its field is rounding.
 const ROUNDING: f64 = 1e-14;
-/// A field this far below the largest may be noise, unless its mismatch is well below its size.
-pub(crate) const TINY: f64 = 1e-7;
 /// A factor of growth in a period that is worth a test.
 const GROWING: f64 = 1.002;
 
@@ -78,6 +76,7 @@ impl<'a> Scales<'a> {
         });
         let figures = all_reduce(metric.space, figures.collect(), f64::max)?;
         let figures: &[[f64; 2]] = figures.as_chunks().0;
+        // A tiny field may be noise, unless its mismatch is well below its size.
         let floor = TINY * figures.iter().fold(0.0, |most, [size, _]| size.max(most));
         let size = |&[size, mismatch]: &[f64; 2]| match mismatch > 0.1 * size || size == 0.0 {
             true => size.max(floor),

@@ -8,6 +8,9 @@ use atmgrit_problem::{Fields, Integrator};
 use crate::error::agree;
 use crate::{Error, vector};
 
+/// A field this much smaller than the largest may be rounding noise, or a quantity in small units.
+pub(crate) const TINY: f64 = 1e-7;
+
 pub(crate) struct Field {
     runs: Vec<Range<usize>>,
     /// The scale that the integrator declared, or 0.

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 
+use crate::fields::TINY;
 use crate::rank::Shadow;
 use crate::{Error, Rank, Solution, vector};
 
@@ -10,9 +11,8 @@ const LOST: f64 = 0.3;
 /// The most of the inherited error that a shadow may get wrong, and the least error that it looks for.
 const MOST_MISSED: f64 = 0.3;
 const ROUNDING: f64 = 1e-14;
-/// A field this far below the largest is noise if it differs from its shadow by `UNSETTLED` of its
+/// A tiny field is noise if it differs from its shadow by `UNSETTLED` of its
 /// size from the first. Any other begins with an error that has passed the guard, which is stricter.
-const TINY: f64 = 1e-7;
 const UNSETTLED: f64 = 0.1;
 
 #[derive(Default)]

@@ -4,8 +4,9 @@
 use atmgrit_comm::all_reduce;
 use atmgrit_grid::{Hierarchy, Span};
 
-use crate::anderson::{Scales, TINY};
+use crate::anderson::Scales;
 use crate::error::Halt;
+use crate::fields::TINY;
 use crate::levels::Levels;
 use crate::watch::Watch;
 

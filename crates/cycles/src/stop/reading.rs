@@ -3,12 +3,11 @@
 
 use super::{Depth, FieldTally, Tally};
 use crate::anderson::SLOWEST;
+use crate::fields::TINY;
 
 /// No residual above this fraction of a field counts as rounding, however noisy the step is.
 const MOST_ROUNDING: f64 = 1e-11;
-/// A field this much smaller than the largest may be rounding noise, as long as its residual is
-/// above `UNSETTLED` times its size. Or it may be a quantity in small units.
-const TINY: f64 = 1e-7;
+/// A tiny field may be noise as long as its residual is above this many times its size.
 const UNSETTLED: f64 = 1e-5;
 /// A field is noise if it is at most this many times its rounding level, and if that is a hundredth
 /// of `TINY` or less. A larger field that feels the last bits sits on a switch of the model.
