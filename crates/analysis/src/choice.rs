@@ -11,17 +11,19 @@ use crate::estimate::Estimate;
 use crate::lengths::longest_step;
 use crate::others::Others;
 use crate::probe::{Probe, Probing};
-use crate::recipe::{Recipe, Request};
+use crate::recipe::{Recipe, Request, most_iterations};
 use crate::search::Search;
 
 /// A solve must promise to take no more than this share of plain time stepping's time.
 const GAIN: f64 = 0.9;
 /// If it comes to the worst, one that is unsure takes no more than so many times that.
 const LOSS: f64 = 1.1;
+/// The search takes no more than this share of the solve, nor so many seconds.
+const SEARCH: (f64, f64) = (0.025, 10.0);
+/// A solve takes up to so many times as long as such a model says.
+const HOPE: f64 = 1.4;
 /// After so many iterations, a solve that stalls may begin again without its acceleration.
 const PATIENCE: usize = 15;
-/// With its shadow, a chunk takes about so many times as long as without.
-const WITH_SHADOW: f64 = 1.7;
 
 /// What [`choose`] has chosen.
 #[derive(Clone, Debug)]
@@ -47,16 +49,16 @@ pub fn choose(
 ) -> Result<Choice, Error> {
     let Group { time, space } = probing.group;
     let (mut words, mut reason) = (vec![0.0], String::new());
-    if request.method.periodic {
-        reason = "the iterations of a periodic solve cannot be estimated".into();
-    } else if time.size() <= 2 {
+    if time.size() <= 2 {
         reason =
             "time parallelism makes every fine step twice or more, so it needs more than two ranks"
                 .into();
     } else if time.rank() == 0 {
         words = receive(time, 1, Channel::Data)?;
     } else {
+        let foresee = |probe: &Probe| probe.foresee(request);
         let mut probing = Probing {
+            foresee: Some(&foresee),
             group: Group {
                 time: &Others(time),
                 space,
@@ -64,18 +66,10 @@ pub fn choose(
             ..probing
         };
         probing.ranks = Some(request.ranks);
-        let (hierarchy, method) = &first_chunk(&request);
-        match Probe::on_ranks(integrators, hierarchy, method, probing) {
+        match Probe::on_ranks(integrators, request.hierarchy, request.method, probing) {
             Ok(probe) if time.rank() == 1 && space.rank() == 0 => {
                 let recipes;
-                (recipes, reason) = probe.choose(
-                    Request {
-                        hierarchy,
-                        method,
-                        ..request
-                    },
-                    request.method.chunks > 1,
-                );
+                (recipes, reason) = probe.choose(request);
                 words[0] = probe.has_failed.into();
                 recipes.iter().for_each(|recipe| recipe.write(&mut words));
             }
@@ -104,22 +98,35 @@ pub fn choose(
     })
 }
 
-/// A run in chunks is judged by its first, as a problem of its own.
-fn first_chunk(request: &Request) -> (Hierarchy, Method) {
-    let mut method = request.method.clone();
-    let chunks = std::mem::replace(&mut method.chunks, 1);
-    if chunks == 1 {
-        return (request.hierarchy.clone(), method);
+/// A limit on the iterations ends a solve, and does not change what is best.
+fn unlimited(method: &Method) -> Method {
+    let mut method = method.clone();
+    method.max_iterations = method.max_iterations.max(Method::default().max_iterations);
+    if method.stop == Stop::Iterations {
+        method.stop = Stop::Residual;
     }
-    if method.stop == Stop::Error {
-        method.tolerance /= chunks as f64;
-    }
-    (request.hierarchy.chunk(0, chunks), method)
+    method
 }
 
 impl Probe {
+    /// About the seconds of the solve, by a model that has too few directions to judge secants.
+    fn foresee(&self, request: Request) -> f64 {
+        let method = &unlimited(request.method);
+        let request = Request { method, ..request };
+        let plain = self.sequential_seconds(request.hierarchy, method);
+        let deadline = Deadline::after(0.03 * plain / request.ranks as f64);
+        let best = Search::new(self, request).best(1, plain, deadline).0.pop();
+        best.map_or(plain, |best| {
+            let mut bare = best.method.clone();
+            bare.secants = 0;
+            let count = self.count((&best.hierarchy, &bare), most_iterations(&bare), false);
+            let seconds = best.seconds_with(count.likely.unwrap_or(usize::MAX));
+            seconds.clamp(best.seconds, HOPE * best.seconds)
+        })
+    }
+
     /// The best candidate and a safer one, as far as they beat plain time stepping; and why.
-    fn choose(&self, request: Request, is_chunk: bool) -> (Vec<Recipe>, String) {
+    fn choose(&self, request: Request) -> (Vec<Recipe>, String) {
         let sequential = self.sequential_seconds(request.hierarchy, request.method);
         let crowded = format!(
             "a step takes {:.1} times as long while all ranks work",
@@ -139,32 +146,26 @@ impl Probe {
             return (Vec::new(), reason);
         }
 
-        // A limit on the iterations ends a solve, and does not change what is best.
-        let mut method = request.method.clone();
-        method.max_iterations = method.max_iterations.max(Method::default().max_iterations);
-        if method.stop == Stop::Iterations {
-            method.stop = Stop::Residual;
-        }
-        // In the ranks' own seconds, which are longer where they share cores.
-        let plain = sequential / self.crowding / if is_chunk { WITH_SHADOW } else { 1.0 };
-        let is_safe = |it: &Estimate| {
-            let worst = exact_after(it.solver()).saturating_sub(2);
-            let may_begin_again = it.method.is_accelerated() && worst > PATIENCE;
-            let pays = it.seconds_with(it.range.1 + it.range.1 / 2) < plain
-                || it.seconds_with(worst) < LOSS * plain && !may_begin_again;
-            // A window's block is chosen for the whole grid.
-            pays && !(is_chunk && it.recipe.as_ref().is_some_and(|it| it.window.is_some()))
+        let method = unlimited(request.method);
+        let request = Request {
+            method: &method,
+            ..request
         };
-        let mut search = Search::new(
-            self,
-            Request {
-                method: &method,
-                ..request
-            },
-        );
-        search.is_wanted = &is_safe;
-        let seconds = (0.25 * sequential / request.ranks as f64).min(0.01 * sequential);
-        let deadline = Deadline::after(seconds.min(10.0));
+        let stepping = request
+            .stepping()
+            .and_then(|(hierarchy, method)| self.estimate(&hierarchy, &method, 1, request.network));
+        // In the ranks' own seconds, which are longer where they share cores.
+        let plain = stepping.map_or(sequential, |it| it.seconds) / self.crowding;
+        let is_safe = |it: &Estimate| {
+            let chunks = it.method.chunks;
+            let worst = exact_after(it.solver()).saturating_sub(2 * chunks);
+            let may_begin_again = it.method.is_accelerated() && worst > PATIENCE * chunks;
+            it.seconds_with(it.range.1 + it.range.1 / 2) < plain
+                || it.seconds_with(worst) < LOSS * plain && !may_begin_again
+        };
+        let mut search = Search::new(self, request);
+        (search.is_wanted, search.share) = (&is_safe, SEARCH.0 * self.crowding);
+        let deadline = Deadline::after(SEARCH.1);
         let Some(best) = search.best(1, GAIN * plain, deadline).0.pop() else {
             let hindrance = (self.crowding > 1.0).then_some(crowded).or(self.limit());
             let reason = format!(
@@ -177,11 +178,24 @@ impl Probe {
             );
         };
 
-        let (iterations, gain) = (best.iterations, plain / best.seconds);
+        let (iterations, gain) = (
+            best.iterations.div_ceil(best.method.chunks),
+            plain / best.seconds,
+        );
         let mut reason = format!(
-            "with about {iterations} iteration{} it is the fastest on {} ranks, {gain:.1}× as fast as plain time stepping",
+            "with about {iterations} iteration{}{} it is the fastest on {} ranks, {gain:.1}× as fast as {} time stepping",
             if iterations == 1 { "" } else { "s" },
-            request.ranks
+            if best.method.chunks == 1 {
+                ""
+            } else {
+                " in each chunk"
+            },
+            request.ranks,
+            if method.periodic {
+                "accelerated"
+            } else {
+                "plain"
+            },
         );
         reason.extend(self.limit().map(|limit| format!("; {limit}")));
         let recipes = [self.safer(&best, search.request, plain), best.recipe];
@@ -197,15 +211,16 @@ impl Probe {
                 factors: known.factors[..1].into(),
                 counts: vec![times * known.counts[0]],
                 sweeps: known.sweeps,
+                chunks: known.chunks,
                 ..Recipe::default()
             };
             let (hierarchy, method) = recipe.apply(&request)?;
-            let count = self.count((&hierarchy, &method), method.max_iterations, false);
+            let count = self.count((&hierarchy, &method), most_iterations(&method), false);
             let estimate =
                 self.play((&hierarchy, &method), count, request.ranks, request.network)?;
             let is_shorter =
                 longest_step(&hierarchy, &method) < longest_step(&best.hierarchy, &best.method);
-            (is_shorter && estimate.is_sound && estimate.score < 0.6 * plain).then_some(recipe)
+            (is_shorter && estimate.is_sound && estimate.score < 0.5 * plain).then_some(recipe)
         })
     }
 }

@@ -5,6 +5,8 @@ use atmgrit_grid::Hierarchy;
 
 use crate::theory::crossing_iterations;
 
+const ENDLESS: usize = 10_000;
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Convergence {
     /// The iterations that meet the stopping test and its guard; `None` if it goes nowhere.
@@ -17,6 +19,10 @@ pub(crate) struct Convergence {
     pub fell_back: bool,
     /// In the model, the most that a step's derivative differed from that at the solution.
     pub remoteness: f64,
+    /// The estimated relative error of its result.
+    pub error: f64,
+    /// In a periodic solve, the coarse marches in an iteration.
+    pub marches: f64,
 }
 
 impl Convergence {
@@ -26,24 +32,28 @@ impl Convergence {
         let measures = Vec::from_iter(history.iter().map(|it| it.measure));
         let earlier = history.iter().rev().skip(1);
         let early_estimates = earlier.filter(|it| it.error_estimate.is_some()).count();
-        let iterations = match outcome.stopped {
-            Stopped::Tolerance | Stopped::Rounding => Some(history.len()),
-            _ => {
-                let coarsest = hierarchy.points(hierarchy.coarsest()) - 1;
-                let crossing = crossing_iterations(coarsest, method.window);
-                // A slow start may only be the initial value on its way through the windows.
-                let found = extrapolate(&measures, method.tolerance)
-                    .or((measures.len() < crossing).then_some(crossing + 1));
-                let most = exact_after((hierarchy, method));
-                (most > history.len()).then(|| found.unwrap_or(most).clamp(history.len() + 1, most))
-            }
+        let (begun, chunks) = (outcome.chunks.len().max(1), method.chunks);
+        let last = outcome
+            .chunks
+            .last()
+            .map_or(history.len(), |it| it.iterations);
+        let before = history.len() - last;
+        let needed = match outcome.stopped {
+            Stopped::Tolerance | Stopped::Rounding | Stopped::CarriedError => Some(last),
+            Stopped::NoSteadyState => None,
+            _ => needed(&measures[before..], (hierarchy, method)),
         };
+        let level = hierarchy.coarsest();
+        let march = (hierarchy.points(level) - 1) * method.step_rule(level).cost();
         Self {
-            iterations,
+            // The chunks that were not begun are taken to be like the last.
+            iterations: needed.map(|it| before + it * (chunks - begun + 1)),
             measures,
             early_estimates,
             remoteness: 0.0,
-            fell_back: history.last().is_some_and(|last| last.fell_back),
+            fell_back: history.iter().any(|it| it.fell_back),
+            error: outcome.error_estimate.unwrap_or(0.0),
+            marches: outcome.work[level].steps as f64 / (march * (history.len() + 1)) as f64,
         }
     }
 
@@ -62,31 +72,51 @@ impl Convergence {
     }
 }
 
-/// The iterations after which relaxation alone has made every interval exact.
+/// The iterations in which information crosses the windows of a chunk.
+pub(crate) fn crossing((hierarchy, method): (&Hierarchy, &Method)) -> usize {
+    let intervals = hierarchy.points(hierarchy.coarsest()) - 1;
+    crossing_iterations(intervals.div_ceil(method.chunks), method.window)
+}
+
+/// The iterations of a chunk that was cut off after these `measures`.
+fn needed(measures: &[f64], solver: (&Hierarchy, &Method)) -> Option<usize> {
+    let (done, crossing) = (measures.len(), crossing(solver));
+    // A slow start may only be the initial value on its way through the windows.
+    let found = extrapolate(measures, solver.1.in_chunk().tolerance)
+        .or((done < crossing).then_some(crossing + 1));
+    let most = exact_after(solver) / solver.1.chunks;
+    (most > done).then(|| found.unwrap_or(most).clamp(done + 1, most))
+}
+
+/// The iterations after which relaxation alone has made every interval exact. A periodic solve has
+/// no such end.
 pub(crate) fn exact_after((hierarchy, method): (&Hierarchy, &Method)) -> usize {
+    if method.periodic {
+        return ENDLESS;
+    }
     let sweeps = match method.weight.on(0) {
         1.0 => method.cf_sweeps.on(0),
         _ => 0,
     };
-    (hierarchy.points(1) - 1).div_ceil(1 + sweeps) + 1
+    ((hierarchy.points(1) - 1).div_ceil(method.chunks * (1 + sweeps)) + 1) * method.chunks
 }
 
-/// About how many more iterations a solve with this `history` needs, if it goes on as it did lately.
+/// About how many more iterations a solve or a chunk with this `history` needs, if it goes on as it
+/// did lately.
 pub fn iterations_left(hierarchy: &Hierarchy, method: &Method, history: &[Iteration]) -> usize {
     // Windows need their time to cross the grid, and single iterations are erratic.
-    let coarsest = hierarchy.points(hierarchy.coarsest()) - 1;
-    let (crossing, done) = (crossing_iterations(coarsest, method.window), history.len());
+    let (crossing, done) = (crossing((hierarchy, method)), history.len());
     let (Some(then), Some(now)) = (history.get(done / 2).filter(|_| done > 4), history.last())
     else {
         return 1;
     };
     let fall = (then.residual / now.residual).ln() / (now.number - then.number) as f64;
-    let left = match (now.measure / method.tolerance).ln().max(1.0) / fall {
+    let left = match (now.measure / method.in_chunk().tolerance).ln().max(1.0) / fall {
         left if fall > 0.0 => left.ceil() as usize,
         _ => usize::MAX,
     };
     let crossed = Some(crossing + 2).filter(|_| done < crossing);
-    let end = crossed.unwrap_or(exact_after((hierarchy, method)));
+    let end = crossed.unwrap_or(exact_after((hierarchy, method)) / method.chunks);
     left.min(end.checked_sub(done).unwrap_or(left))
 }
 

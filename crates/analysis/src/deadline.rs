@@ -29,6 +29,12 @@ impl Deadline {
         }
     }
 
+    /// No later than after so many seconds.
+    pub(crate) fn within(mut self, seconds: f64) -> Self {
+        self.seconds = self.seconds.min(seconds);
+        self
+    }
+
     pub(crate) fn has_passed(&self) -> bool {
         let waited = self.began.elapsed().as_secs_f64();
         let worked = || Some(running_seconds()? - self.running?);

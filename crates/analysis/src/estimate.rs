@@ -3,14 +3,15 @@
 use atmgrit_cycles::{Block, Method, Stop};
 use atmgrit_grid::Hierarchy;
 
-use crate::convergence::{Convergence, extrapolate};
+use crate::convergence::{Convergence, crossing, extrapolate};
 use crate::costs::Network;
 use crate::count::{Basis, Count};
+use crate::iterations;
 use crate::lengths::{longest_step, span, step_length};
-use crate::playback::{Playback, sequential_seconds};
+use crate::playback::sequential_seconds;
 use crate::probe::Probe;
-use crate::recipe::{Recipe, Solver, are_alike};
-use crate::{iterations, theory};
+use crate::recipe::{Recipe, Solver, are_alike, is_stepping, most_iterations};
+use crate::sequence::Sequence;
 
 /// A hierarchy and a method on so many ranks, with what they are estimated to take.
 #[derive(Clone, Debug)]
@@ -24,13 +25,13 @@ pub struct Estimate {
     pub ranks: usize,
     /// Whether it is expected to meet its stopping test within `max_iterations`.
     pub converges: bool,
-    /// The iterations that it would make.
+    /// The iterations that it would make, in all chunks.
     pub iterations: usize,
     /// The wall time of the initial guess and those iterations.
     pub seconds: f64,
     /// The most bytes of states on one rank.
     pub bytes: u64,
-    /// [`theory::crossing_iterations`] for the coarsest level.
+    /// [`crossing_iterations`](crate::theory::crossing_iterations) for the coarsest level.
     pub crossing: usize,
     /// Theorem 1's bound over the probed modes, where the theorem applies.
     pub bound: Option<f64>,
@@ -76,7 +77,8 @@ pub struct Earlier<'a> {
     pub method: &'a Method,
     /// The seconds of one step on each level.
     pub step_seconds: &'a [f64],
-    /// Its stopping measure after each iteration. Empty, if that says nothing of the probed run.
+    /// Its stopping measure after each iteration. Empty, if that says nothing of the probed run, or it
+    /// has not solved all its chunks.
     pub measures: &'a [f64],
 }
 
@@ -122,7 +124,7 @@ impl Probe {
             method.stop = Stop::Residual;
         }
         let Some(count) =
-            extrapolate(measures, method.tolerance).filter(|_| hierarchy.levels() > 1)
+            extrapolate(measures, method.tolerance).filter(|_| !is_stepping((hierarchy, &method)))
         else {
             return false;
         };
@@ -166,7 +168,7 @@ impl Probe {
     ) -> Option<Estimate> {
         let mut method = method.clone();
         method.window_block = Block::Points(method.block(hierarchy, ranks));
-        let count = self.count((hierarchy, &method), method.max_iterations, true);
+        let count = self.count((hierarchy, &method), most_iterations(&method), true);
         let mut estimate = self.play((hierarchy, &method), count, ranks, network)?;
         let model = self.models.as_ref().map(|[likely, _]| likely);
         estimate.bound = model.and_then(|it| iterations::bound(it, (hierarchy, &method)));
@@ -180,28 +182,28 @@ impl Probe {
         ranks: usize,
         network: Network,
     ) -> Option<Estimate> {
-        let ((hierarchy, method), most) = (solver, solver.1.max_iterations);
-        let playback = Playback::new(solver, &self.costs, ranks, network);
+        let ((hierarchy, method), most) = (solver, most_iterations(solver.1));
+        let sequence = Sequence::new(solver, &self.costs, ranks, network).marching(count.marches);
         let needed = count.likely.filter(|&count| count <= most);
         let iterations = needed.unwrap_or(most);
-        let mut seconds = playback.seconds(iterations)?;
-        let (mut pace, mut score) = (0.0, seconds);
+        let mut seconds = sequence.seconds(iterations)?;
+        let (pace, mut score) = (sequence.own_work().1, seconds);
         if hierarchy.levels() > 1 {
-            let pause = playback.pause_seconds();
-            // Under `Stop::Error` the last estimate is a part of the solve; otherwise it follows it.
-            let within = usize::from(method.stop == Stop::Error);
+            let pause = sequence.solve().pause_seconds() * f64::from(!method.periodic);
+            // A chunk's last estimate is a part of the run, as is that under `Stop::Error`.
+            let is_within = method.stop == Stop::Error || method.chunks > 1;
+            let within = usize::from(is_within) * method.chunks;
             seconds += (count.early_estimates + within) as f64 * pause;
-            pace = playback.own_work().1;
-            score =
-                seconds + (1 - within) as f64 * pause + (count.expected - iterations as f64) * pace;
+            score = seconds
+                + f64::from(!is_within) * pause
+                + (count.expected - iterations as f64) * pace;
             score *= self.risk(solver, &count, ranks);
         }
-        let intervals = hierarchy.points(hierarchy.coarsest()) - 1;
         Some(Estimate {
-            bytes: playback.bytes(iterations),
-            ranks: playback.active,
+            bytes: sequence.bytes(iterations),
+            ranks: sequence.solve().active,
             converges: needed.is_some(),
-            crossing: theory::crossing_iterations(intervals, method.window),
+            crossing: crossing(solver),
             bound: None,
             hierarchy: hierarchy.clone(),
             method: method.clone(),
@@ -220,12 +222,14 @@ impl Probe {
     /// What a candidate's time is multiplied by, so that the safest of near equals is chosen.
     fn risk(&self, (hierarchy, method): Solver, count: &Count, ranks: usize) -> f64 {
         let is_tried = matches!(count.basis, Basis::Trial | Basis::EarlierRun | Basis::Given);
-        let share = hierarchy.intervals().div_ceil(ranks.max(1)) as f64;
+        let share = hierarchy.intervals().div_ceil(ranks.max(1) * method.chunks) as f64;
         let risks = [
             // If the model is wrong, long intervals still become exact in few iterations.
             (!is_tried, 0.03 * share.log2()),
             (true, 0.01 * hierarchy.coarsest() as f64),
             (method.window.is_some(), 0.04),
+            // What goes wrong in a late chunk shows late.
+            (method.chunks > 1, if is_tried { 0.03 } else { 0.1 }),
             (!method.extrapolate(1).is_empty(), 0.01),
             (!is_tried, self.nearness(longest_step(hierarchy, method))),
             (!is_tried && !self.evidence.checks.is_empty(), 0.1),

@@ -41,6 +41,7 @@ mod playback;
 mod probe;
 mod recipe;
 mod search;
+mod sequence;
 mod surrogate;
 pub mod theory;
 mod trial;

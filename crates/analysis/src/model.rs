@@ -46,6 +46,8 @@ pub(crate) struct Frame {
     pub knows_guess: bool,
     /// By what share a derivative changes if the state does by as much as its fields are large.
     pub curvature: f64,
+    /// Whether errors keep finding new directions.
+    pub is_wide: bool,
     /// How many times larger the errors of coarse steps are along the grid than at the samples.
     pub caution: f64,
     /// Whether the samples reach beyond the middle of the grid.
@@ -72,6 +74,8 @@ struct Place {
 #[derive(Clone, Debug)]
 pub(crate) struct Model {
     pub frame: Frame,
+    /// The logarithm of the most that an error grows by along the grid.
+    pub growth: f64,
     places: Vec<Place>,
 }
 
@@ -132,7 +136,11 @@ impl Model {
             Place { at, rungs, guess }
         };
         let places = samples.iter().zip(feet).zip(rates).map(place).collect();
-        Self { frame, places }
+        Self {
+            frame,
+            growth: growth.min(most_growth),
+            places,
+        }
     }
 
     pub(crate) fn directions(&self) -> usize {
@@ -249,12 +257,14 @@ impl Model {
             let step = length / count as f64;
             let exact = self.exact(place, step);
             let march = self.step_error(place, step).plus(1.0, &exact).power(count);
-            sum = sum.plus(
-                self.frame.caution * weight,
-                &march.plus(-1.0, &exact.power(count)),
-            );
+            sum = sum.plus(*weight, &march.plus(-1.0, &exact.power(count)));
         }
-        sum
+        // A linear problem has the same derivatives wherever the samples are not.
+        let sum = Matrix::zero(sum.size).plus(self.frame.caution, &sum);
+        match self.frame.curvature {
+            0.0 => damped(&sum, self.frame.caution.recip()),
+            _ => sum,
+        }
     }
 
     /// The largest distance, up to the time `end`, of a march with steps of `length` from one with

@@ -11,8 +11,8 @@ use crate::count::Basis;
 use crate::deadline::Deadline;
 use crate::estimate::Estimate;
 use crate::lengths::longest_step;
-use crate::probe::{Budget, Probe, TRIAL_SECONDS};
-use crate::recipe::{Recipe, Request};
+use crate::probe::{Budget, Probe};
+use crate::recipe::{Recipe, Request, is_stepping, most_iterations};
 use crate::search::{BreakEven, Search};
 use crate::trial::{Extent, Trial, Tried};
 
@@ -22,8 +22,13 @@ pub const MAX_RANKS: usize = 1 << 17;
 const KEPT: usize = 10;
 /// The seconds for the first search, and for one that a failed trial makes necessary.
 const SEARCH: [f64; 2] = [2.5, 1.0];
-/// The usual share of the trials' time for one on a stretch, or for a march.
-const SMALL: f64 = 0.05;
+/// The trials usually have the time of so many fine steps, within these seconds. Only those that are
+/// expected to get far use much of it.
+const USUAL: (f64, [f64; 2]) = (3e5, [3.0, 30.0]);
+/// The usual seconds for a trial on a stretch, or for a march; and their share of a budget that is given.
+const SMALL: (f64, f64) = (0.5, 0.3);
+/// So many iterations of a solve that needs more tell its end.
+const TELLING: usize = 6;
 /// The most trials, and the most of them on stretches.
 const MOST_TRIALS: (usize, usize) = (12, 3);
 
@@ -31,7 +36,7 @@ const MOST_TRIALS: (usize, usize) = (12, 3);
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Plan {
-    /// The time of plain time stepping.
+    /// The time of plain time stepping; in a periodic run, of all its periods.
     pub sequential_seconds: f64,
     /// The run as written. If its coarsening is `"auto"`, this is the first candidate.
     pub as_written: Estimate,
@@ -119,7 +124,10 @@ impl<'a, 's> Planner<'a, 's> {
         let budget = match probe.budget {
             _ if solve.is_none() => 0.0,
             Budget::Seconds(seconds) => seconds - probe.seconds(),
-            _ => TRIAL_SECONDS,
+            _ => {
+                let step = probe.step_seconds(request.hierarchy, request.method, 0);
+                (USUAL.0 * step).clamp(USUAL.1[0], USUAL.1[1])
+            }
         };
         Self {
             goal: request.method.clone(),
@@ -186,8 +194,12 @@ impl<'a, 's> Planner<'a, 's> {
         };
         let mut made = extent;
         match (extent, &tried) {
-            (Extent::Whole(_), _) => {
-                made = Extent::Whole(tried.as_ref().map_or(1, |it| it.0.history.len()));
+            (Extent::Whole { .. }, _) => {
+                let (done, chunks) = tried.as_ref().map_or((1, 1), |(outcome, _)| {
+                    (outcome.history.len(), outcome.chunks.len().max(1))
+                });
+                let most = done.div_ceil(chunks);
+                made = Extent::Whole { chunks, most };
                 self.trials.whole += 1;
             }
             (Extent::Stretch { .. }, _) => self.trials.stretches += 1,
@@ -209,41 +221,54 @@ impl<'a, 's> Planner<'a, 's> {
         let is_known = witness
             .is_some_and(|it| it.whole.as_ref().is_some_and(|it| !it.1) || it.fault.is_some());
         if is_known
-            || of.hierarchy.levels() == 1
+            || is_stepping(of.solver())
             || self.trials.whole + self.trials.stretches >= MOST_TRIALS.0
         {
             return false;
         }
-        let price = |count| {
-            self.probe
-                .price(of.solver(), Extent::Whole(count), &self.request)
-        };
+        let chunks = of.method.chunks;
+        let price =
+            |most| (self.probe).price(of.solver(), Extent::Whole { chunks, most }, &self.request);
         let (Some(first), Some(second)) = (price(1), price(2)) else {
             return false;
         };
-        let affordable = (1.0 + (seconds - first) / (second - first).max(1e-9)) as usize;
+        let pace = (second - first).max(1e-9);
+        let affordable = (1.0 + (seconds - first) / pace) as usize;
+        let (likely, most) = (of.iterations.div_ceil(chunks), most.div_ceil(chunks));
+        // What goes wrong from chunk to chunk shows after a few.
+        let some = (chunks as f64 * seconds / (first + likely as f64 * pace)) as usize;
         // The first few iterations of the whole say more than a stretch does.
         let extent = match of.basis {
-            _ if affordable >= of.iterations.min(6) => Some(Extent::Whole(affordable.min(most))),
+            _ if chunks > 1 && affordable <= likely && some >= chunks.min(3) => {
+                Some(Extent::Whole {
+                    chunks: some.min(chunks),
+                    most: most.min(2 * likely + 2),
+                })
+            }
+            _ if affordable >= likely.min(TELLING) => Some(Extent::Whole {
+                chunks,
+                most: affordable.min(most),
+            }),
             Basis::Model if self.trials.stretches < MOST_TRIALS.1 && witness.is_none() => {
-                let share = if self.probe.budget == Budget::Usual {
-                    SMALL
-                } else {
-                    0.3
-                };
-                (self.probe).stretch(of.solver(), seconds.min(share * self.budget), &self.request)
+                (self.probe).stretch(of.solver(), seconds.min(self.small()), &self.request)
             }
             _ => None,
         };
         extent.inspect(|&extent| self.try_out(of, extent)).is_some()
     }
 
+    fn small(&self) -> f64 {
+        match self.probe.budget {
+            Budget::Usual => SMALL.0,
+            _ => SMALL.1 * self.budget,
+        }
+    }
+
     /// Makes the coarse marches of a candidate that has made none, if that is wanted or cheap.
     fn march(&mut self, of: &Estimate) -> bool {
         let marches = Vec::from_iter((1..of.hierarchy.levels()).rev().map(Extent::March));
         let price = |&extent: &Extent| self.probe.price(of.solver(), extent, &self.request);
-        let is_cheap =
-            marches.iter().filter_map(price).sum::<f64>() < self.left.min(SMALL * self.budget);
+        let is_cheap = marches.iter().filter_map(price).sum::<f64>() < self.left.min(self.small());
         let has_marched = self
             .probe
             .evidence
@@ -299,21 +324,24 @@ impl<'a, 's> Planner<'a, 's> {
         let mut written = None;
         if self.request.kept.is_none() {
             let first = self.estimate(None)?;
-            self.try_within(&first, first.method.max_iterations, 0.7 * self.left);
+            self.try_within(&first, most_iterations(&first.method), 0.7 * self.left);
             written = self.estimate(None);
         }
         let reached = written.as_ref().and_then(|it| self.reached(it));
         self.aim_at(reached.unwrap_or(self.request.method.tolerance));
         let stepping = self.estimate(Some(Recipe::default()))?;
         let (mut pool, exhaustive) = self.settle(&stepping, written.as_ref());
+        let stepping = self.estimate(Some(Recipe::default()))?;
 
         for estimate in pool.iter_mut().filter(|it| it.recipe.is_some()) {
             *estimate = self.estimate(estimate.recipe.take())?;
             let (method, written) = (&mut estimate.method, self.request.method);
             (method.tolerance, method.max_error) = (written.tolerance, written.max_error);
             if written.stop == Stop::Iterations {
-                (method.stop, method.max_iterations) =
-                    (Stop::Iterations, estimate.iterations.max(1));
+                (method.stop, method.max_iterations) = (
+                    Stop::Iterations,
+                    estimate.iterations.div_ceil(method.chunks).max(1),
+                );
             }
         }
         let best = pool.remove(0);
@@ -364,7 +392,9 @@ impl<'a, 's> Planner<'a, 's> {
             }
             pool.retain(|it| {
                 let is_short = longest_step(&it.hierarchy, &it.method) <= self.probe.reach();
-                it.is_sound && (is_short || matches!(it.basis, Basis::Trial | Basis::EarlierRun))
+                it.hierarchy.levels() == 1
+                    || it.is_sound
+                        && (is_short || matches!(it.basis, Basis::Trial | Basis::EarlierRun))
             });
             // The run as written stands unless another is faster.
             let own = pool
@@ -384,7 +414,8 @@ impl<'a, 's> Planner<'a, 's> {
             // No trial goes on once it has lost.
             let most = |it: &Estimate| {
                 let even = (it.iterations as f64 + (bar - it.seconds) / it.pace) as usize;
-                (even.max(it.iterations) + 1).min(it.method.max_iterations)
+                (even.max(it.iterations).saturating_add(it.method.chunks))
+                    .min(most_iterations(&it.method))
             };
             let mut rivals = pool[1..]
                 .iter()
@@ -400,7 +431,7 @@ impl<'a, 's> Planner<'a, 's> {
             let again = |it: &Estimate| {
                 let count = self
                     .probe
-                    .count(it.solver(), it.method.max_iterations, false);
+                    .count(it.solver(), most_iterations(&it.method), false);
                 let estimate = self.probe.play(it.solver(), count, ranks, network)?;
                 Some(Estimate {
                     recipe: it.recipe.clone(),

@@ -1,6 +1,6 @@
 //! What is planned for, and the few numbers that make a candidate of it.
 
-use atmgrit_cycles::{Block, Cycle, Method, PerLevel};
+use atmgrit_cycles::{Block, Cycle, Method, PerLevel, Stop};
 use atmgrit_grid::{Coarsening, Hierarchy};
 
 use crate::costs::Network;
@@ -10,6 +10,16 @@ const SECANTS: usize = 4;
 
 /// A hierarchy with a method that is valid on it.
 pub(crate) type Solver<'a> = (&'a Hierarchy, &'a Method);
+
+/// Whether it makes each step once, and no iteration.
+pub(crate) fn is_stepping((hierarchy, method): Solver) -> bool {
+    hierarchy.levels() == 1 && !method.periodic
+}
+
+/// The iterations that all its chunks may make.
+pub(crate) fn most_iterations(method: &Method) -> usize {
+    method.max_iterations.saturating_mul(method.chunks)
+}
 
 /// What a plan or a choice is for.
 #[derive(Clone, Copy, Debug)]
@@ -30,6 +40,9 @@ pub struct Request<'a> {
     pub most_bytes: u64,
     /// Whether the best candidate must have made its coarse march, whatever that costs.
     pub must_march: bool,
+    /// Whether a candidate may have more chunks than are written. None has fewer, since they may be
+    /// there to save memory.
+    pub adds_chunks: bool,
 }
 
 impl<'a> Request<'a> {
@@ -48,6 +61,8 @@ impl<'a> Request<'a> {
             kept: None,
             most_bytes: u64::MAX,
             must_march: false,
+            // So many iterations of a chunk mean something else.
+            adds_chunks: method.stop != Stop::Iterations,
         }
     }
 
@@ -59,6 +74,10 @@ impl<'a> Request<'a> {
     pub(crate) fn keeps(&self, key: &str) -> bool {
         self.kept
             .is_some_and(|kept| kept.iter().any(|it| it == key))
+    }
+
+    pub(crate) fn may_add_chunks(&self) -> bool {
+        self.adds_chunks && !self.method.periodic && !self.keeps("time.chunks")
     }
 
     pub(crate) fn keeps_rule(&self, level: usize) -> bool {
@@ -79,6 +98,8 @@ pub(crate) struct Recipe {
     pub order: Option<usize>,
     pub secants: bool,
     pub window: Option<usize>,
+    /// Those as written, if they are more.
+    pub chunks: usize,
 }
 
 impl Recipe {
@@ -92,11 +113,13 @@ impl Recipe {
             .collect();
         let hierarchy = Hierarchy::new(request.hierarchy.times().clone(), coarsening).ok()?;
         let (levels, written) = (hierarchy.levels(), request.method);
+        let hierarchy = written.fit(hierarchy);
         if request.kept.is_some() && (2..request.hierarchy.levels()).contains(&levels) {
             return None;
         }
         let is_open = |key| levels == 1 || !request.keeps(key);
         let mut method = written.clone();
+        method.chunks = self.chunks.max(written.chunks);
         if is_open("solver.cycle") {
             method.cycle = Cycle::V;
         }
@@ -150,6 +173,7 @@ impl Recipe {
             self.order.unwrap_or(0),
             self.secants.into(),
             self.window.unwrap_or(0),
+            self.chunks,
             self.factors.len(),
             self.counts.len(),
         ];
@@ -161,7 +185,7 @@ impl Recipe {
     pub(crate) fn read(words: &mut impl Iterator<Item = f64>) -> Option<Self> {
         let mut next = || words.next().map(|word| word as usize);
         let (sweeps, order, secants, window) = (next()?, next()?, next()?, next()?);
-        let (factors, counts) = (next()?, next()?);
+        let (chunks, factors, counts) = (next()?, next()?, next()?);
         Some(Self {
             factors: (0..factors).map(|_| next()).collect::<Option<_>>()?,
             counts: (0..counts).map(|_| next()).collect::<Option<_>>()?,
@@ -169,6 +193,7 @@ impl Recipe {
             window: Some(window).filter(|&window| window > 0),
             secants: secants > 0,
             sweeps,
+            chunks,
         })
     }
 }
@@ -183,6 +208,7 @@ pub(crate) fn are_alike((one, mine): Solver, (other, theirs): Solver) -> bool {
     one.coarsening() == other.coarsening()
         && (0..levels - 1).all(relaxes_alike)
         && (0..levels).all(|level| mine.step_rule(level) == theirs.step_rule(level))
+        && (levels == 1 || mine.chunks == theirs.chunks)
         && (levels <= 2 || mine.cycle == theirs.cycle)
         && (levels == 1 || (mine.window, mine.secants) == (theirs.window, theirs.secants))
         && (levels == 1 || mine.window.is_none() || mine.window_block == theirs.window_block)
@@ -191,14 +217,17 @@ pub(crate) fn are_alike((one, mine): Solver, (other, theirs): Solver) -> bool {
 /// A hierarchy and a method in a few words, by the keys of a run file.
 pub fn describe(hierarchy: &Hierarchy, method: &Method) -> String {
     if hierarchy.levels() == 1 {
-        return "plain time stepping".into();
+        let kind = if method.periodic {
+            "accelerated"
+        } else {
+            "plain"
+        };
+        return format!("{kind} time stepping");
     }
-    let factor = |entry: &Coarsening| match entry {
-        Coarsening::Factor(factor) => factor.to_string(),
-        _ => "uneven".into(),
-    };
-    let factors = Vec::from_iter(hierarchy.coarsening().iter().map(factor));
+    let factor = |it: Option<usize>| it.map_or("uneven".into(), |it| it.to_string());
+    let factors = Vec::from_iter(method.factors(hierarchy).into_iter().map(factor));
     let mut parts = vec![format!("coarsening [{}]", factors.join(", "))];
+    parts.extend((method.chunks > 1).then(|| format!("chunks {}", method.chunks)));
     parts.extend(method.window.map(|window| format!("window {window}")));
     parts.push(match &method.cf_sweeps {
         PerLevel::All(sweeps) => format!("cf_sweeps {sweeps}"),

@@ -4,12 +4,13 @@ use atmgrit_cycles::Method;
 use atmgrit_grid::Hierarchy;
 
 use crate::candidates::Candidates;
+use crate::convergence::exact_after;
 use crate::deadline::Deadline;
 use crate::estimate::Estimate;
 use crate::lengths::longest_step;
-use crate::playback::Playback;
 use crate::probe::Probe;
-use crate::recipe::{Recipe, Request};
+use crate::recipe::{Recipe, Request, most_iterations};
+use crate::sequence::Sequence;
 
 /// The break-even point is looked for up to here, or up to the ranks of the plan.
 const BREAK_EVEN_RANKS: usize = 4096;
@@ -19,6 +20,8 @@ const MOST_TASKS: usize = 3_000_000;
 const LEAST_JUDGED: usize = 4;
 /// One that takes so many times as long as the best is of no interest.
 const FAR_BEHIND: f64 = 2.0;
+/// A candidate that is too slow puts those like it back by this factor.
+const DOUBT: f64 = 1.15;
 const BREAK_EVEN_SECONDS: f64 = 1.5;
 
 /// From how many ranks time parallelism is faster than time stepping.
@@ -38,6 +41,8 @@ pub(crate) struct Search<'a> {
     pub request: Request<'a>,
     /// Only candidates that pass this are returned.
     pub is_wanted: &'a dyn Fn(&Estimate) -> bool,
+    /// It takes no more than this share of the time of the best solve that it has found.
+    pub share: f64,
 }
 
 /// A candidate that has not been judged.
@@ -46,6 +51,8 @@ struct Open {
     hierarchy: Hierarchy,
     method: Method,
     children: Vec<Recipe>,
+    /// Its longest step, in fine steps.
+    step: f64,
     /// Neither it nor a child takes less than the first of these and the second for each iteration.
     work: (f64, f64),
     least_seconds: f64,
@@ -59,12 +66,13 @@ impl<'a> Search<'a> {
             probe,
             request,
             is_wanted: &|_| true,
+            share: f64::INFINITY,
         }
     }
 
-    fn playback<'s>(&'s self, hierarchy: &'s Hierarchy, method: &'s Method) -> Playback<'s> {
+    fn sequence<'s>(&'s self, hierarchy: &'s Hierarchy, method: &'s Method) -> Sequence<'s> {
         let Request { ranks, network, .. } = self.request;
-        Playback::new((hierarchy, method), &self.probe.costs, ranks, network)
+        Sequence::new((hierarchy, method), &self.probe.costs, ranks, network)
     }
 
     /// Adds a candidate, or its children if the request does not allow it.
@@ -74,19 +82,15 @@ impl<'a> Search<'a> {
         let Some((hierarchy, method)) = recipe.apply(&request) else {
             return (children.into_iter()).for_each(|it| self.open(it, least_iterations, open));
         };
-        let playback = self.playback(&hierarchy, &method);
-        if longest_step(&hierarchy, &method) > probe.reach()
-            || playback.tasks() > MOST_TASKS.max(100 * request.ranks)
-        {
+        let sequence = self.sequence(&hierarchy, &method);
+        let step = longest_step(&hierarchy, &method);
+        if step > probe.reach() || sequence.solve().tasks() > MOST_TASKS.max(100 * request.ranks) {
             return;
         }
-        let mut work = playback.own_work();
-        // The last rank waits once for a march through all the others.
-        let march = match method.window {
-            Some(_) => 0.0,
-            None => playback.march_seconds() * (1.0 - 2.0 / playback.active as f64).max(0.0),
-        };
-        let likely_seconds = work.0 + march + (least_iterations + 2) as f64 * work.1;
+        let (mut work, march) = (sequence.own_work(), sequence.waiting());
+        let least_iterations = least_iterations.max(method.chunks);
+        let likely = least_iterations + 2 * method.chunks;
+        let likely_seconds = work.0 + march + likely as f64 * work.1;
         if children.is_empty() {
             work.0 += march;
         }
@@ -97,6 +101,7 @@ impl<'a> Search<'a> {
             hierarchy,
             method,
             children,
+            step,
             work,
         });
     }
@@ -121,19 +126,28 @@ impl<'a> Search<'a> {
                 return (found, true);
             };
             judged += 1;
-            if judged > LEAST_JUDGED && deadline.has_passed() {
+            if judged > LEAST_JUDGED && deadline.within(self.share * ceiling).has_passed() {
                 return (found, false);
             }
             let solver = (&next.hierarchy, &next.method);
             let affordable = ((ceiling - next.work.0) / next.work.1) as usize;
-            let most = affordable.min(request.method.max_iterations);
+            let most = affordable.min(most_iterations(&next.method));
             let count = probe.count(solver, most, false);
-            let Some(iterations) = count.likely.filter(|&count| count <= most) else {
+            let iterations = count.likely.filter(|&count| count <= most);
+            if iterations.is_none_or(|it| 3 * it > 2 * exact_after(solver)) {
+                // Those with like steps over as long a time will hardly do better.
+                let is_like = |it: &&mut Open| {
+                    2.0 * it.step > next.step && it.method.chunks <= next.method.chunks
+                };
+                (open.iter_mut().filter(is_like)).for_each(|it| it.likely_seconds *= DOUBT);
+            }
+            let Some(iterations) = iterations else {
                 continue;
             };
             for child in next.children {
-                let saved = usize::from(child.window.is_some() && iterations > 3);
-                self.open(child, iterations - saved, &mut open);
+                let saved =
+                    usize::from(child.window.is_some() && iterations > 3) * next.method.chunks;
+                self.open(child, iterations.saturating_sub(saved), &mut open);
             }
             let Some(mut estimate) = probe.play(solver, count, request.ranks, request.network)
             else {
@@ -145,7 +159,7 @@ impl<'a> Search<'a> {
                 ..next.recipe.clone()
             };
             let is_lighter = |(hierarchy, method)| {
-                self.playback(&hierarchy, &method).own_work().1 < 0.95 * next.work.1
+                self.sequence(&hierarchy, &method).own_work().1 < 0.95 * next.work.1
             };
             let fits = estimate.bytes <= request.most_bytes;
             let has_twin = next.recipe.secants && !request.keeps("solver.secants");

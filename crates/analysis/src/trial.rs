@@ -1,14 +1,14 @@
 //! Solves of the real problem: on the whole grid, on a stretch of it, or a coarse march alone.
 
-use atmgrit_cycles::{Error, Guess, Method, Outcome, Stop};
+use atmgrit_cycles::{Error, Guess, Method, Outcome, Stop, Stopped};
 use atmgrit_grid::{Coarsening, Hierarchy, TimeGrid};
 
 use crate::convergence::Convergence;
 use crate::iterations::{self, quietly, shortened};
 use crate::lengths::longest_step;
-use crate::playback::Playback;
 use crate::probe::Probe;
-use crate::recipe::{Request, Solver};
+use crate::recipe::{Request, Solver, most_iterations};
+use crate::sequence::{MARCHES, Sequence};
 
 /// The iterations on a stretch.
 const ITERATIONS: usize = 3;
@@ -27,6 +27,8 @@ pub struct Trial<'a> {
     pub level: usize,
     /// Its first state, unless that is the run's.
     pub first: Option<&'a [f64]>,
+    /// How many of the method's chunks to solve.
+    pub chunks: usize,
 }
 
 /// How a [`Trial`] went, with the largest magnitude in its last state.
@@ -35,8 +37,8 @@ pub type Tried = Result<(Outcome, f64), Error>;
 /// How much of a candidate is tried.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Extent {
-    /// Up to so many iterations.
-    Whole(usize),
+    /// So many chunks from the first on, with up to so many iterations each.
+    Whole { chunks: usize, most: usize },
     /// So many intervals, from one of the probe's sites.
     Stretch { site: usize, intervals: usize },
     /// The march on this level.
@@ -44,9 +46,16 @@ pub(crate) enum Extent {
 }
 
 impl Extent {
+    fn chunks(self) -> usize {
+        match self {
+            Self::Whole { chunks, .. } => chunks,
+            _ => 1,
+        }
+    }
+
     pub(crate) fn words(self) -> [f64; 3] {
         let numbers = match self {
-            Self::Whole(most) => [0, most, 0],
+            Self::Whole { chunks, most } => [0, chunks, most],
             Self::Stretch { site, intervals } => [1, site, intervals],
             Self::March(level) => [2, level, 0],
         };
@@ -55,7 +64,7 @@ impl Extent {
 
     pub(crate) fn from_words(words: [f64; 3]) -> Self {
         match words.map(|word| word as usize) {
-            [0, most, _] => Self::Whole(most),
+            [0, chunks, most] => Self::Whole { chunks, most },
             [1, site, intervals] => Self::Stretch { site, intervals },
             [_, level, _] => Self::March(level),
         }
@@ -77,12 +86,13 @@ impl Probe {
     fn setting(&self, (hierarchy, method): Solver, extent: Extent) -> Option<(Hierarchy, Method)> {
         let mut method = method.clone();
         let hierarchy = match extent {
-            Extent::Whole(most) => {
+            Extent::Whole { most, .. } => {
                 method.max_iterations = most;
                 hierarchy.clone()
             }
             Extent::Stretch { site, intervals } => {
                 (method.stop, method.max_iterations) = (Stop::Iterations, ITERATIONS);
+                (method.chunks, method.periodic) = (1, false);
                 let first = self.sites[site].at / method.substeps(0);
                 let steps =
                     (intervals < hierarchy.points(1)).then(|| hierarchy.c_point(0, intervals))?;
@@ -114,13 +124,12 @@ impl Probe {
             );
         }
         let (hierarchy, method) = self.setting(solver, extent)?;
-        let playback = Playback::new(
-            (&hierarchy, &method),
-            &self.own_costs,
-            self.ranks,
-            request.network,
-        );
-        Some(playback.seconds(method.max_iterations)? * self.crowding)
+        let solver = (&hierarchy, &method);
+        let sequence = Sequence::new(solver, &self.own_costs, self.ranks, request.network);
+        let seconds = sequence
+            .marching(MARCHES.1)
+            .seconds(most_iterations(&method))?;
+        Some(seconds * self.crowding * extent.chunks() as f64 / method.chunks as f64)
     }
 
     /// The longest stretch that takes no more than `seconds`, where the coarse steps are worst.
@@ -131,6 +140,9 @@ impl Probe {
         request: &Request,
     ) -> Option<Extent> {
         let ((hierarchy, method), [model, _]) = (solver, self.models.as_ref()?);
+        if hierarchy.levels() == 1 {
+            return None;
+        }
         // Elsewhere, a guess that no march has made would be better than it is in the real solve.
         let is_movable = matches!(method.initial_guess, Guess::Nested | Guess::NestedGlobal)
             && method.window.is_none()
@@ -156,6 +168,7 @@ impl Probe {
             (self.price(solver, extent, request)? <= seconds).then_some(extent)
         };
         counts
+            .take_while(|&count| count <= hierarchy.points(1) / method.chunks)
             .take_while(|&count| count < hierarchy.points(1))
             .map_while(stretch)
             .last()
@@ -182,6 +195,7 @@ impl Probe {
                 method,
                 level,
                 first,
+                chunks: extent.chunks(),
             })
         }))
     }
@@ -217,16 +231,20 @@ impl Probe {
             self.evidence.refusal.clone_from(&fault);
         }
         let is_too_long = fault.is_some() && !is_refused;
-        let is_astray = tried
-            .as_ref()
-            .is_ok_and(|it| it.0.history.last().is_some_and(|it| it.fell_back));
-        let fault = fault
-            .or(is_astray.then(|| "a trial began again without extrapolation and secants".into()));
+        let fault = fault.or(match &tried {
+            Ok((outcome, _)) if outcome.history.iter().any(|it| it.fell_back) => {
+                Some("a trial began again without extrapolation and secants".into())
+            }
+            Ok((outcome, _)) if outcome.stopped == Stopped::CarriedError => {
+                Some("in a trial, the errors of early chunks grew beyond the limit".into())
+            }
+            _ => None,
+        });
         match (extent, tried) {
-            (Extent::Whole(_), Ok((outcome, _))) => {
+            (Extent::Whole { .. }, Ok((outcome, _))) => {
                 self.witness(solver, Convergence::of(&outcome, solver), false)
             }
-            (Extent::Whole(_), Err(_)) => {
+            (Extent::Whole { .. }, Err(_)) => {
                 let entry = self.evidence.entry(solver);
                 (entry.method, entry.whole) =
                     (solver.1.clone(), Some((Convergence::default(), false)));
@@ -240,7 +258,10 @@ impl Probe {
             self.rule_out(longest_step(solver.0, solver.1));
         }
         let entry = self.evidence.entry(solver);
-        entry.has_marched |= matches!(extent, Extent::Whole(_)) || extent == Extent::March(1);
+        entry.has_marched |= match extent {
+            Extent::Whole { chunks, .. } => chunks == solver.1.chunks,
+            _ => extent == Extent::March(1),
+        };
         entry.fault = entry.fault.take().or(fault);
     }
 

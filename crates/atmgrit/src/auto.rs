@@ -1,5 +1,6 @@
 //! `coarsening = "auto"`: a run that chooses its hierarchy, and falls back if that goes wrong.
 
+use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
@@ -11,12 +12,17 @@ use atmgrit_problem::Integrator;
 
 use crate::error::{Error, agree};
 use crate::lend::{lend, lent};
-use crate::sequence::{Chosen, Worker};
+use crate::sequence::{Chosen, Doubts, Worker};
 use crate::solution::Solution;
 use crate::start::{First, Start};
 
 /// The latency and the bandwidth of a message to a rank that has to be woken.
 const NETWORK: (f64, f64) = (3e-5, 5e9);
+
+/// About the periods in which accelerated time stepping finds a steady state.
+const PERIODS: f64 = 12.0;
+/// About the coarse marches in an iteration of a periodic solve.
+const MARCHES: f64 = 5.0;
 
 type Way = (Hierarchy, Method);
 
@@ -39,8 +45,10 @@ pub(crate) fn run<I: Integrator>(
     solve: impl Fn(Worker<I>) -> Result<Solution, Error>,
 ) -> Result<Solution, Error> {
     let (began, place, solver) = (Instant::now(), worker.place, worker.solver);
+    // A resume goes the way that the first run would have gone, on however few ranks.
+    let ranks = (known.earlier.as_ref()).map_or(place.time.size(), |it| it.0.intervals().max(1));
     let ways = ways(&mut worker, known)?;
-    let mut setbacks = Vec::new();
+    let (mut setbacks, handed) = (Vec::new(), Cell::new(0));
     for (index, (hierarchy, method)) in ways.iter().enumerate() {
         let mut integrators = std::mem::take(&mut worker.integrators);
         integrators.truncate(hierarchy.levels());
@@ -48,8 +56,11 @@ pub(crate) fn run<I: Integrator>(
             .map(&create)
             .collect();
         integrators.extend(agree(place.world, more)?);
-        let chunk = (method.chunks > 1).then(|| hierarchy.chunk(0, method.chunks));
-        let solved_at_once = (chunk.as_ref().unwrap_or(hierarchy), method);
+        let patience = Patience {
+            hierarchy,
+            method,
+            ranks,
+        };
         let seconds = began.elapsed().as_secs_f64();
         let solved = solve(Worker {
             place,
@@ -60,7 +71,8 @@ pub(crate) fn run<I: Integrator>(
             chosen: Some(Chosen {
                 seconds,
                 setbacks: &setbacks,
-                gives_up: &|history| is_hopeless(solved_at_once, place.time.size(), history),
+                handed: &handed,
+                doubts: (hierarchy.levels() > 1).then_some(&patience),
             }),
         });
         let (cause, (hierarchy, method)) = match (solved, ways.get(index + 1)) {
@@ -104,6 +116,8 @@ fn ways(worker: &mut Worker<impl Integrator>, known: Known) -> Result<Vec<Way>, 
         Network::new(NETWORK.0, NETWORK.1),
     );
     request.kept = Some(&kept);
+    // States that the caller has got cannot be taken back if their errors grow in a later chunk.
+    request.adds_chunks &= solver.on_state.is_none();
     if let Some(earlier) = known.earlier {
         solver.note(
             place,
@@ -153,21 +167,48 @@ fn ways(worker: &mut Worker<impl Integrator>, known: Known) -> Result<Vec<Way>, 
     Ok(choice.ways)
 }
 
-/// Whether plain time stepping from the start would end sooner than the solve.
-fn is_hopeless(
-    (hierarchy, method): (&Hierarchy, &Method),
+/// Gives a choice up once plain time stepping from the start would end sooner. It counts in steps,
+/// so that all ranks decide alike.
+struct Patience<'a> {
+    hierarchy: &'a Hierarchy,
+    method: &'a Method,
     ranks: usize,
-    history: &[Iteration],
-) -> bool {
-    // There is nothing to fall back to.
-    if hierarchy.levels() == 1 {
-        return false;
+}
+
+impl Patience<'_> {
+    /// A chunk's iteration and its coarse march, as shares of stepping through the whole time.
+    fn shares(&self) -> (f64, f64) {
+        let (chunks, level) = (self.method.chunks, self.hierarchy.coarsest());
+        let chunk = self.hierarchy.chunk(0, chunks);
+        let steps = |level| (chunk.points(level) - 1) * self.method.step_rule(level).cost();
+        let share = |level| steps(level) as f64 / (steps(0) * chunks) as f64;
+        let active = Partition::new(&chunk, self.ranks).active();
+        (
+            (1 + self.method.cf_sweeps.on(0)) as f64 * (share(0) + share(1)) / active as f64,
+            share(level),
+        )
     }
-    // A limit that was set ends the run, which can then be resumed.
-    let is_cut_off = history.len() >= method.max_iterations;
-    if method.stop == Stop::Iterations || is_cut_off {
-        return is_cut_off && method.max_iterations == Method::default().max_iterations;
+}
+
+impl Doubts for Patience<'_> {
+    fn of_solve(&self, history: &[Iteration]) -> bool {
+        // A limit that was set ends the run, which can then be resumed.
+        let (method, usual) = (self.method, Method::default().max_iterations);
+        let is_cut_off = history.len() >= method.max_iterations;
+        if method.stop == Stop::Iterations || is_cut_off {
+            return method.stop != Stop::Iterations && method.max_iterations == usual;
+        }
+        let share = match (self.shares(), method.periodic) {
+            ((iteration, march), true) => (iteration + MARCHES * march) / PERIODS,
+            ((iteration, _), false) => iteration,
+        };
+        iterations_left(self.hierarchy, method, history) as f64 * share > 1.0
     }
-    let affordable = Partition::new(hierarchy, ranks).active() / (1 + method.cf_sweeps.on(0));
-    iterations_left(hierarchy, method, history) > affordable
+
+    fn of_chunks(&self, iterations: usize, finished: usize) -> bool {
+        // With its shadow, which has about half as many iterations.
+        let (iteration, march) = self.shares();
+        let chunk = (1.5 * iterations as f64 + 1.0) * iteration + 2.0 * march;
+        self.method.stop != Stop::Iterations && (self.method.chunks - finished) as f64 * chunk > 1.0
+    }
 }

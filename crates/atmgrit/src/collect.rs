@@ -14,12 +14,15 @@ use crate::world::Place;
 pub(crate) struct Collect<'a> {
     place: Place<'a>,
     solver: &'a Solver<'a>,
+    /// The points that `on_state` has already got.
+    handed: usize,
     collected: Collected,
 }
 
 impl<'a> Collect<'a> {
-    pub fn new(place: Place<'a>, solver: &'a Solver<'a>) -> Self {
+    pub fn new(place: Place<'a>, solver: &'a Solver<'a>, handed: usize) -> Self {
         Self {
+            handed: handed * usize::from(solver.on_state.is_some()),
             place,
             solver,
             collected: Collected::default(),
@@ -57,7 +60,9 @@ impl Destination for Collect<'_> {
         }
         let saved = part.is_whole().then_some(solver.saved);
         let visited = rank.visit(part, saved.unwrap_or(Saved::None), &mut |_, state| {
-            own.keep(solver, state);
+            if state.point >= self.handed {
+                own.keep(solver, state);
+            }
             Ok(())
         });
         if in_turn && time.rank() + 1 < time.size() {

@@ -5,8 +5,8 @@ use atmgrit_cycles::{Method, PerLevel};
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Kept(Vec<String>);
 
-/// Each key of `[solver]` that can be chosen, and whether `method` departs from its default.
-fn solver_keys(method: &Method) -> [(&'static str, bool); 6] {
+/// Each key that can be chosen and is of no level, and whether `method` departs from its default.
+fn solver_keys(method: &Method) -> [(&'static str, bool); 7] {
     let usual = Method::default();
     [
         ("solver.window", method.window != usual.window),
@@ -18,6 +18,7 @@ fn solver_keys(method: &Method) -> [(&'static str, bool); 6] {
         ("solver.cf_sweeps", method.cf_sweeps != usual.cf_sweeps),
         ("solver.weight", method.weight != usual.weight),
         ("solver.secants", method.secants != usual.secants),
+        ("time.chunks", method.chunks != usual.chunks),
     ]
 }
 

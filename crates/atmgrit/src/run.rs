@@ -184,7 +184,8 @@ impl<'a> Run<'a> {
         if let Some(memory) = self.files.recording(&worker)? {
             return sequence::run(worker, start, memory);
         }
-        sequence::run(worker, start, Collect::new(place, self.solver))
+        let collect = Collect::new(place, self.solver, worker.handed());
+        sequence::run(worker, start, collect)
     }
 }
 

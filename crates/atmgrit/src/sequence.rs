@@ -1,7 +1,9 @@
 //! A run as a sequence of solves, on one of its ranks.
 
+use std::cell::Cell;
+
 use atmgrit_cycles::{
-    self as cycles, Chunks, Group, Hooks, Iteration, Method, Observer, Outcome, Rank,
+    self as cycles, Chunks, Group, Hooks, Iteration, Method, Observer, Outcome, Rank, Stopped,
 };
 use atmgrit_grid::Hierarchy;
 use atmgrit_problem::Integrator;
@@ -35,7 +37,19 @@ pub(crate) struct Chosen<'a> {
     pub seconds: f64,
     /// Why each earlier choice was given up. Their checkpoints are of no use.
     pub setbacks: &'a [String],
-    pub gives_up: &'a cycles::GivesUp<'a>,
+    /// The points whose states an earlier choice has handed to the caller, and this one so far.
+    pub handed: &'a Cell<usize>,
+    /// Unless it is the last that there is.
+    pub doubts: Option<&'a dyn Doubts>,
+}
+
+/// When a choice is given up for a safer one. All ranks decide alike.
+pub(crate) trait Doubts {
+    /// After an iteration of a solve.
+    fn of_solve(&self, history: &[Iteration]) -> bool;
+
+    /// After a chunk with these iterations, once so many are `finished`.
+    fn of_chunks(&self, iterations: usize, finished: usize) -> bool;
 }
 
 /// What one solve of a run is given.
@@ -96,6 +110,13 @@ pub(crate) fn run(
     destination.finish(outcome)
 }
 
+impl<I> Worker<'_, I> {
+    /// The points whose states the caller has got from choices that were given up.
+    pub fn handed(&self) -> usize {
+        self.chosen.map_or(0, |it| it.handed.get())
+    }
+}
+
 impl<I: Integrator> Worker<'_, I> {
     fn whole(
         &mut self,
@@ -124,10 +145,7 @@ impl<I: Integrator> Worker<'_, I> {
         let (mut chunks, mut opens) = (Chunks::new(self.hierarchy, &self.method), true);
         destination.resume(&mut chunks, &self.integrators[0])?;
         while let Some((hierarchy, method)) = chunks.next() {
-            let carried = chunks.last_state().map(|state| First {
-                state: state.values.into(),
-                observables: Vec::new(),
-            });
+            let carried = chunks.last_state().map(|it| First::of(it.values));
             let first = carried.or(first.take());
             let solve = Solve {
                 hierarchy: &hierarchy,
@@ -187,18 +205,42 @@ impl<I: Integrator> Worker<'_, I> {
         hooks.observer = Some(&mut relay);
         hooks.interrupt = solver.interrupt;
         hooks.guess = solve.guess.map(|guess| guess as _);
-        hooks.gives_up = self.chosen.map(|it| it.gives_up as _);
-        let solved = match solve.chunks {
+        let doubts = self.chosen.and_then(|it| it.doubts);
+        let gives_up = doubts.map(|it| move |history: &[Iteration]| it.of_solve(history));
+        hooks.gives_up = gives_up.as_ref().map(|it| it as _);
+        let mut chunks = solve.chunks;
+        let solved = match &mut chunks {
             Some(chunks) => chunks.solve(&mut rank, solver.saved, hooks),
             None => rank.solve(solver.saved, hooks).map(Some),
         };
+        let solved = solved.and_then(|part| {
+            let both = doubts.zip(part.as_ref());
+            let cause = both.and_then(|it| setback(it.0, it.1.outcome(), chunks.as_deref()));
+            cause.map_or(Ok(part), |cause| Err(cycles::Error::GivenUp(cause)))
+        });
         relay.watchdog.call_off();
         solver.tell(place, Event::Ended);
         let Some(part) = solved.inspect_err(|_| destination.abandon())? else {
             return Ok(None);
         };
         destination.take(hierarchy, &mut rank, &part)?;
+        if let Some(Chosen { handed, .. }) = self.chosen {
+            handed.update(|it| it.max(hierarchy.offset(0) + hierarchy.points(0)));
+        }
         Ok(Some(rank.review(&part, solver.interrupt)?))
+    }
+}
+
+/// Why a choice is given up although its last solve has ended, as a clause.
+fn setback(doubts: &dyn Doubts, last: &Outcome, chunks: Option<&Chunks>) -> Option<&'static str> {
+    match chunks {
+        Some(chunks) if chunks.has_strayed() => {
+            Some("the errors of early chunks have grown beyond the limit")
+        }
+        Some(chunks) if doubts.of_chunks(last.history.len(), chunks.finished()) => {
+            Some("its chunks need too many iterations")
+        }
+        _ => (last.stopped == Stopped::NoSteadyState).then_some("it found no steady state"),
     }
 }
 

@@ -102,7 +102,8 @@ impl<'a> Solver<'a> {
 
     /// `time.chunks`: solves so many stretches of time one after another, each on all ranks.
     pub fn chunks(self, chunks: usize) -> Self {
-        self.method(|method| method.chunks = chunks)
+        self.keep("time.chunks")
+            .method(|method| method.chunks = chunks)
     }
 
     /// `time.periodic`: finds the solution that ends where it starts, for a problem that is driven

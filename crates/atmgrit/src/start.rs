@@ -14,6 +14,15 @@ pub(crate) struct First {
     pub observables: Vec<f64>,
 }
 
+impl First {
+    pub fn of(state: &[f64]) -> Self {
+        Self {
+            state: state.into(),
+            observables: Vec::new(),
+        }
+    }
+}
+
 /// One rank's part of what a run starts from.
 #[derive(Default)]
 pub(crate) struct Start<'a> {

@@ -48,6 +48,8 @@ pub enum Error {
     Diverged { iteration: usize },
     #[error("the solve was still far from converging after {iteration} iterations")]
     Stalled { iteration: usize },
+    #[error("{0}")]
+    GivenUp(&'static str),
     #[error(
         "the step is not a pure function of its arguments: repeating one changed a field by \
          {difference:.1e} of its size, which would spoil the result. Steps are made more than once, in \

@@ -76,3 +76,4 @@ pub use saved::Saved;
 pub use solution::{Solution, State, Visitor};
 pub use store::{Extra, Iteration, Part, SecantSet, Store, StoreError, Stored};
 pub use threads::{count_threads, wanted_threads};
+pub use time::MAX_CHUNKS;

@@ -1,12 +1,12 @@
 //! The settings that change what is solved for in time: chunks, and a periodic solution.
 
-use atmgrit_grid::Hierarchy;
+use atmgrit_grid::{Coarsening, Hierarchy};
 
 use crate::method::refuse;
-use crate::{Method, MethodError};
+use crate::{Method, MethodError, Stop};
 
-/// Each checkpoint holds the history of all chunks so far.
-const MAX_CHUNKS: usize = 10_000;
+/// The most chunks of a run, since each checkpoint holds the history of all so far.
+pub const MAX_CHUNKS: usize = 10_000;
 
 impl Method {
     /// The hierarchy that it solves on: a periodic solve [closes](Hierarchy::closed) the given one.
@@ -15,6 +15,32 @@ impl Method {
             true => hierarchy.closed(),
             false => hierarchy,
         }
+    }
+
+    /// The factor of each level that [`fit`](Self::fit) was given; `None` for an uneven one.
+    pub fn factors(&self, hierarchy: &Hierarchy) -> Vec<Option<usize>> {
+        let factor = |(level, entry): (usize, &Coarsening)| match entry {
+            Coarsening::Factor(factor) => Some(*factor),
+            Coarsening::Keep(keep) if self.periodic && level == 0 => {
+                let steps = hierarchy.times().steps();
+                let even = (0..steps).step_by(keep[1]).chain([steps]);
+                keep.iter().copied().eq(even).then_some(keep[1])
+            }
+            _ => None,
+        };
+        let entries = hierarchy.coarsening().iter().enumerate();
+        entries.map(factor).collect()
+    }
+
+    /// The method of each of its chunks, as a solve of its own. Their errors add up, so each has its
+    /// share of the limits.
+    pub fn in_chunk(&self) -> Self {
+        let (mut method, count) = (self.clone(), self.chunks as f64);
+        if std::mem::replace(&mut method.chunks, 1) > 1 {
+            method.max_error = Some(self.guard() / count);
+            method.tolerance /= if self.stop == Stop::Error { count } else { 1.0 };
+        }
+        method
     }
 
     pub(crate) fn validate_time(&self, hierarchy: &Hierarchy) -> Result<(), MethodError> {

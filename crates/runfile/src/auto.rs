@@ -35,9 +35,10 @@ pub(crate) fn levels(solver: &Field, levels: &Field) -> Result<usize, Error> {
 }
 
 /// The dotted keys that the file sets, among those that could be chosen.
-pub(crate) fn kept(solver: &Field, levels: &[Option<Field>]) -> Vec<String> {
+pub(crate) fn kept(time: &Field, solver: &Field, levels: &[Option<Field>]) -> Vec<String> {
     let set = SOLVER.into_iter().filter(|name| solver.get(name).is_some());
     let mut kept = Vec::from_iter(set.map(|name| format!("solver.{name}")));
+    kept.extend(time.get("chunks").map(|_| "time.chunks".into()));
     for (level, table) in levels.iter().enumerate().skip(1) {
         let set = LEVEL
             .into_iter()

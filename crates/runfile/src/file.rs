@@ -100,7 +100,8 @@ impl RunFile {
         let hierarchy = method.fit(hierarchy);
         let mut values = Vec::new();
         let levels = solver::levels(&table("level"), &hierarchy)?;
-        let kept = solver::is_auto(&table("solver")).then(|| auto::kept(&table("solver"), &levels));
+        let kept = solver::is_auto(&table("solver"))
+            .then(|| auto::kept(&table("time"), &table("solver"), &levels));
         for level in levels {
             let level = level.unwrap_or_else(|| Field::root(&nothing));
             solver::stepping(&level, &mut method)?;

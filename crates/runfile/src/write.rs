@@ -87,7 +87,8 @@ impl Run {
             ],
         };
         let method = &self.method;
-        all.extend((method.chunks > 1).then(|| entry("chunks", method.chunks)));
+        let is_kept = self.kept.is_some() && !self.is_open("time.chunks");
+        all.extend((method.chunks > 1 || is_kept).then(|| entry("chunks", method.chunks)));
         all.extend(method.periodic.then(|| entry("periodic", true)));
         all.extend(self.initial().map(|it| entry("initial", path(it))));
         all

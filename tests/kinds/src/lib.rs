@@ -1,10 +1,11 @@
-//! Twelve small problems of different kinds, on which the planner is judged. They are one plugin,
+//! Twelve small problems of different kinds, on which the planner is judged, and two more. They are one plugin,
 //! `kinds`, whose steps can be padded with sleep.
 #![allow(unsafe_code, reason = "the plugin's entry point")]
 
 mod held_out;
 mod tools;
 mod tuning;
+mod wide;
 
 use std::time::{Duration, Instant};
 
@@ -47,7 +48,9 @@ pub fn all() -> impl Iterator<Item = &'static Kind> {
 impl Kind {
     /// The problem of this name.
     pub fn named(name: &str) -> &'static Self {
-        all().find(|kind| kind.name == name).expect("a kind")
+        (all().chain(&wide::ALL))
+            .find(|kind| kind.name == name)
+            .expect("a kind")
     }
 
     /// An integrator whose plain step lasts at least `step_seconds`.
@@ -113,7 +116,7 @@ impl Problem for Padded {
     const ABOUT: &'static str = "twelve small problems of different kinds";
 
     fn keys() -> Vec<Key> {
-        let names = Vec::from_iter(all().map(|kind| kind.name));
+        let names = Vec::from_iter(all().chain(&wide::ALL).map(|kind| kind.name));
         vec![
             Key::choice("kind", names[0], &names, "the problem"),
             Key::float("step_seconds", 0.0, "how long a plain step lasts").incidental(),

@@ -159,11 +159,58 @@ fn chunks_are_kept_and_each_gets_all_ranks() {
         &[UNPADDED],
     );
     assert_eq!(again.bits(), solved.bits());
+}
 
-    for key in ["time.chunks=2", "time.periodic=true"] {
-        let ended = finish(&mut sandbox.atmgrit(&["plan", "run.toml", "--ranks=8", "--set", key]));
-        ended
-            .expect(2)
-            .saying(&[key.split('=').next().unwrap(), "can be planned"]);
-    }
+#[test]
+fn a_resume_keeps_chunks_that_the_file_leaves_open() {
+    let sandbox = sandbox();
+    let run = |more: &[&str]| {
+        sandbox.run(
+            "run.toml",
+            Ranks::Threads(1),
+            "out",
+            &[&[UNPADDED, "solver.tolerance=1e-9"], more].concat(),
+        )
+    };
+    let given = ["time.chunks=3", "solver.coarsening=[8]"];
+    finish(run(&given).arg("--set=solver.max_iterations=1")).expect(3);
+    finish(run(&["time.chunks=1"]).arg("--resume"))
+        .expect(2)
+        .saying(&["time.chunks"]);
+    finish(run(&[]).arg("--resume"))
+        .expect(0)
+        .saying(&["Keeping the earlier choice", "chunks 3"]);
+    let whole = sandbox.solve("out/run.toml", Ranks::Threads(2), &[]);
+    assert_eq!(sandbox.results("out").bits(), whole.bits());
+}
+
+#[test]
+fn a_periodic_run_gets_a_hierarchy_and_its_resume_keeps_that() {
+    let sandbox = sandbox();
+    // No factor divides so many steps.
+    let period = format!("time.stop={}", 20.0 * std::f64::consts::PI);
+    let settings = [
+        "time.periodic=true",
+        &period,
+        "time.steps=769",
+        "solver.tolerance=1e-8",
+    ];
+    finish(
+        sandbox
+            .run("run.toml", MANY, "out", &settings)
+            .arg("--set=solver.max_iterations=1"),
+    )
+    .expect(3)
+    .saying(&["Chose coarsening [", "accelerated time stepping"]);
+    let settings = [&settings[..], &[UNPADDED]].concat();
+    finish(
+        sandbox
+            .run("run.toml", Ranks::Threads(1), "out", &settings)
+            .arg("--resume"),
+    )
+    .expect(0)
+    .saying(&["Keeping the earlier choice: coarsening ["]);
+    let alone = sandbox.solve("run.toml", Ranks::Threads(1), &settings);
+    assert_eq!(alone.summary["levels"].as_array().unwrap().len(), 1);
+    assert!(sandbox.results("out").distance(&alone) < 1e-6);
 }

@@ -145,6 +145,41 @@ fn a_run_that_fails_as_written_is_unknown_and_its_plan_runs() {
     assert_eq!(solved.summary["levels"][1]["retries"], 0);
 }
 
+#[test]
+fn chunks_and_periods_are_tried_as_written_and_for_the_best_candidate() {
+    let period = format!("stop = {}, periodic = true", 20.0 * std::f64::consts::PI);
+    for (time, coarsening) in [
+        ("stop = 400, chunks = 4", "[16]"),
+        (&period, "[16]"),
+        (&period, "[]"),
+    ] {
+        let sandbox = Sandbox::new();
+        let file = format!(
+            "problem = {{ plugin = {:?}, kind = 'split', step_seconds = 2e-5 }}\n\
+             time = {{ steps = 4099, {time} }}\nsolver.coarsening = {coarsening}",
+            shared_library("kinds")
+        );
+        sandbox.write("run.toml", file);
+        let plan = plan(
+            &sandbox,
+            "run.toml",
+            &["--ranks=16", "--latency=0", "--write"],
+        );
+        for (planned, file) in [
+            (&plan["as_written"], "run.toml"),
+            (&plan["candidates"][0], "planned.toml"),
+        ] {
+            let solved = sandbox
+                .solve(file, Ranks::Threads(1), &["problem.step_seconds=0"])
+                .summary;
+            assert_eq!(planned["iterations"], solved["iterations"], "{time} {file}");
+            let chunks = solved["chunks"].as_array().map_or(1, |it| it.len().max(1));
+            assert_eq!(planned["chunks"], chunks);
+            assert_eq!(chunks >= 4, time.contains("chunks"));
+        }
+    }
+}
+
 #[cfg(feature = "mpi")]
 #[test]
 fn the_ranks_of_a_launcher_make_one_plan() {

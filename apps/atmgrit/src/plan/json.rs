@@ -61,6 +61,7 @@ fn candidate(findings: &Findings, estimate: &Estimate) -> Value {
     });
     json!({
         "coarsening": coarsening.collect::<Value>(),
+        "chunks": method.chunks,
         "window": method.window,
         "window_block": method.block(hierarchy, findings.options.ranks),
         "cycle": if method.cycle == Cycle::F { "F" } else { "V" },

@@ -28,7 +28,7 @@ pub struct Options {
     #[arg(long, value_name = "BYTES/S", default_value = "1e10", value_parser = bandwidth)]
     bandwidth: f64,
     /// The time to spend on steps of the plugin. More buys trials of the real solver. [default: up to
-    /// 3 for the probe, or 20 with slow steps, and up to 10 for trials]
+    /// 3 for the probe, or 20 with slow steps, and up to 30 for trials]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     probe_seconds: Option<f64>,
     /// The threads that do the planning. [default: one for each core, if the plugin allows]

@@ -2,7 +2,7 @@
 
 use atmgrit::analysis::{Basis, BreakEven, Estimate, Trials, describe};
 use atmgrit::timing::format_seconds;
-use atmgrit::{Block, Coarsening, Cycle, Stop, Taken};
+use atmgrit::{Block, Cycle, Stop, Taken};
 
 use super::Findings;
 use crate::print;
@@ -85,15 +85,15 @@ fn coarse_step(estimate: &Estimate) -> String {
 }
 
 fn coarsening(estimate: &Estimate) -> String {
-    let entries = estimate
-        .hierarchy
-        .coarsening()
-        .iter()
-        .map(|entry| match entry {
-            Coarsening::Factor(factor) => factor.to_string(),
-            _ => "uneven".into(),
-        });
-    format!("[{}]", entries.collect::<Vec<_>>().join(", "))
+    let Estimate {
+        hierarchy, method, ..
+    } = estimate;
+    let factor = |it: Option<usize>| it.map_or("uneven".into(), |it| it.to_string());
+    let factors = Vec::from_iter(method.factors(hierarchy).into_iter().map(factor)).join(", ");
+    match method.chunks {
+        1 => format!("[{factors}]"),
+        chunks => format!("[{factors}] in {chunks} chunks"),
+    }
 }
 
 fn row(findings: &Findings, estimate: &Estimate) -> [String; 12] {
@@ -131,6 +131,13 @@ fn row(findings: &Findings, estimate: &Estimate) -> [String; 12] {
         .map(|note| note.1)
         .collect();
     let unless_stepping = |text| if stepping { "-".into() } else { text };
+    let if_iterating = |text| {
+        if method.periodic {
+            text
+        } else {
+            unless_stepping(text)
+        }
+    };
     let if_known = |text| estimate.unknown.as_ref().map_or(text, |_| "?".into());
     let speed_up = findings.plan.sequential_seconds / estimate.seconds;
     [
@@ -140,8 +147,8 @@ fn row(findings: &Findings, estimate: &Estimate) -> [String; 12] {
         unless_stepping(coarse_step(estimate)),
         unless_stepping(method.secants.to_string()),
         estimate.ranks.to_string(),
-        unless_stepping(iterations(estimate)),
-        unless_stepping(basis(estimate).into()),
+        if_iterating(iterations(estimate)),
+        if_iterating(basis(estimate).into()),
         if_known(duration(estimate.seconds)),
         if_known(format!("{speed_up:.2}×")),
         print::bytes(estimate.bytes as f64),

@@ -4,8 +4,15 @@ use atmgrit_comm::broadcast;
 use atmgrit_grid::TimeGrid;
 use atmgrit_problem::Error;
 
-use super::metric::{Metric, plus};
+use super::metric::{Metric, largest, plus};
 use super::stepper::{Stepper, Stretch, combine, share};
+
+/// Whenever the state has grown by this factor, its last step is made again in halves. It is
+/// unstable if they end this share of the state apart.
+const LEAP: f64 = 10.0;
+const APART: f64 = 0.75;
+/// Marches that differ by this share of their fields can hardly part any further.
+const PARTED: f64 = 0.4;
 
 /// A state on the trajectory.
 #[derive(Clone, Debug)]
@@ -66,16 +73,30 @@ pub(super) enum Twin {
     Doubled,
 }
 
+/// How far [`Twin::Doubled`] is from the main march.
+#[derive(Clone, Copy)]
+pub(super) struct Drift {
+    /// The largest distance up to the time `at`, after which the two may have nothing in common.
+    pub length: f64,
+    pub at: usize,
+    /// The largest difference of a value at any time.
+    pub peak: f64,
+}
+
 /// What the marches have shown.
 pub(super) struct Marched {
     pub sites: Vec<Site>,
     /// The logarithm of the most that an error has grown by.
     pub growth: Option<f64>,
-    /// The length and the peak of the largest distance from [`Twin::Doubled`].
-    pub drift: Option<(f64, f64)>,
+    pub drift: Option<Drift>,
     /// What [`March::curvature`] gives, if it was asked.
     pub curvature: f64,
+    /// If the main march has blown up, the shortest of the steps that are unstable there, in fine steps.
+    pub unstable: Option<usize>,
 }
+
+/// The states at the sites after the first, each with its time, and [`Marched::unstable`].
+type Path = (Vec<(usize, Vec<f64>)>, Option<usize>);
 
 impl March<'_> {
     /// The first rank marches, and the next ones make the twins. All get up to `places` sites and the
@@ -88,18 +109,16 @@ impl March<'_> {
         places: usize,
     ) -> Result<Marched, Error> {
         let time = stepper.group.time;
-        let mut own = Vec::new();
+        let (mut own, mut unstable) = (Vec::new(), None);
         let variants = [None]
             .into_iter()
             .chain(self.twins.iter().copied().map(Some));
         for twin in variants.skip(time.rank()).step_by(time.size()) {
             let mut seen = metric.clone();
-            own.push((
-                twin,
-                self.states(stepper, &mut seen, (initial, places), twin)?,
-            ));
+            let (states, end) = self.states(stepper, &mut seen, (initial, places), twin)?;
+            own.push((twin, states));
             if twin.is_none() {
-                *metric = seen;
+                (*metric, unstable) = (seen, end);
             }
         }
         let lost = |error: atmgrit_comm::Error| Error::fatal(error.to_string());
@@ -121,9 +140,9 @@ impl March<'_> {
         };
         let sites = Vec::from_iter(words.chunks(1 + initial.len()).map(site));
 
-        let mut found = vec![0.0f64; 3];
+        let mut found = vec![0.0, 0.0, 0.0, 0.0, unstable.unwrap_or(0) as f64];
         for (twin, states) in own.iter().filter(|it| it.0.is_some()) {
-            let mut least = f64::INFINITY;
+            let (mut least, mut has_parted) = (f64::INFINITY, false);
             for (site, (_, state)) in sites[1..]
                 .iter()
                 .zip(states)
@@ -134,28 +153,45 @@ impl March<'_> {
                 // What has decayed to rounding, or to the tolerance of a solver, only seems to grow.
                 least = least.min(length.max(0.01 * metric.nudge()));
                 match twin {
-                    Some(Twin::Moved) => found[0] = found[0].max(length / least).max(1.0),
-                    _ => (found[1], found[2]) = (found[1].max(length), found[2].max(peak)),
+                    Some(Twin::Moved) if !has_parted => {
+                        // What has parted them would have gone on.
+                        let rest = sites[sites.len() - 1].at as f64 / site.at as f64;
+                        let growth = (length / least).powf(if peak > PARTED { rest } else { 1.0 });
+                        found[0] = found[0].max(growth).clamp(1.0, 1e100);
+                    }
+                    Some(Twin::Moved) => {}
+                    _ if has_parted => found[2] = found[2].max(peak),
+                    _ => {
+                        (found[1], found[2]) = (found[1].max(length), found[2].max(peak));
+                        found[3] = site.at as f64;
+                    }
                 }
+                has_parted |= peak > PARTED;
             }
         }
         let found = combine(time, found, f64::max)?;
         Ok(Marched {
             growth: found[0].is_normal().then(|| found[0].ln()),
-            drift: found[1].is_normal().then_some((found[1], found[2])),
+            // One whose steps are unstable says nothing of shorter ones.
+            drift: (found[1].is_normal() && found[2] < LEAP * LEAP).then_some(Drift {
+                length: found[1],
+                peak: found[2],
+                at: found[3] as usize,
+            }),
             curvature: 0.0,
+            unstable: (found[4] > 0.0).then_some(found[4] as usize),
             sites,
         })
     }
 
-    /// The states at the sites after the first, each with its time, as far as the march gets.
+    /// One march, as far as it gets.
     fn states(
         &self,
         stepper: &mut Stepper,
         metric: &mut Metric,
         (initial, places): (&[f64], usize),
         twin: Option<Twin>,
-    ) -> Result<Vec<(usize, Vec<f64>)>, Error> {
+    ) -> Result<Path, Error> {
         // Closer together at the start, where the initial value's transient dies out.
         let unit = 1 + usize::from(self.twins.contains(&Twin::Doubled));
         let wanted = |place: usize| {
@@ -170,7 +206,7 @@ impl March<'_> {
         };
         let stride = 1 + usize::from(twin == Some(Twin::Doubled));
         let (mut states, mut state) = (Vec::new(), initial.to_vec());
-        let deadline = stepper.seconds + self.most_seconds;
+        let (deadline, mut trusted) = (stepper.seconds + self.most_seconds, 0.0);
         for done in (stride..=self.count.max(1)).step_by(stride) {
             let (at, length) = ((done - stride) * self.length, stride * self.length);
             let step = Stretch::one(
@@ -181,9 +217,14 @@ impl March<'_> {
             let Some(mut next) = stepper.advance_halving(step, &state, 3) else {
                 break;
             };
-            // A march that has blown up says nothing of the solution.
-            if done > self.count / 4 + 2 && metric.peak(&next)? > 1e6 {
-                break;
+            let reached = combine(stepper.group.space, vec![largest(&next)], f64::max)?[0];
+            if done == stride {
+                trusted = reached.max(largest(&metric.magnitudes));
+            } else if reached > LEAP * trusted {
+                if let halvings @ 1.. = unstable_halvings(stepper, step, (&state, &next), length)? {
+                    return Ok((states, Some(length >> (halvings - 1))));
+                }
+                trusted = reached;
             }
             metric.see(&next)?;
             if done == 1 && twin == Some(Twin::Moved) {
@@ -210,7 +251,7 @@ impl March<'_> {
                 break;
             }
         }
-        Ok(states)
+        Ok((states, None))
     }
 
     /// How fast the derivative of a step changes with the state: by this share of itself, for a change
@@ -250,4 +291,31 @@ impl March<'_> {
             .filter(|it| it.is_finite() && *it > 1e-3)
             .unwrap_or(0.0))
     }
+}
+
+/// How often a step of `length` fine ones has to be halved, until it ends near its own halves.
+fn unstable_halvings(
+    stepper: &mut Stepper,
+    mut step: Stretch,
+    (from, to): (&[f64], &[f64]),
+    length: usize,
+) -> Result<usize, Error> {
+    let mut end = Some(to.to_vec());
+    for halvings in 0..length.ilog2() as usize {
+        let [first, second] = step.halves();
+        let middle = stepper.advance(first, from);
+        let halves = middle.as_ref().and_then(|it| stepper.advance(second, it));
+        if let (Some(end), Some(halves)) = (end, halves) {
+            let own = vec![
+                largest(&plus(&end, -1.0, &halves)),
+                largest(&end).max(largest(from)),
+            ];
+            let both = combine(stepper.group.space, own, f64::max)?;
+            if both[0] <= APART * both[1] {
+                return Ok(halvings);
+            }
+        }
+        (step, end) = (first, middle);
+    }
+    Ok(length.ilog2() as usize)
 }

@@ -16,6 +16,11 @@ pub(super) fn plus(one: &[f64], factor: f64, other: &[f64]) -> Vec<f64> {
     one.iter().zip(other).map(|(a, b)| a + factor * b).collect()
 }
 
+/// The largest magnitude among this rank's values.
+pub(super) fn largest(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |most, it| it.abs().max(most))
+}
+
 #[derive(Clone)]
 pub(super) struct Metric<'a> {
     space: &'a dyn Communicator,
@@ -93,12 +98,13 @@ impl<'a> Metric<'a> {
         NUDGE * (self.size as f64).sqrt().sqrt()
     }
 
-    /// The unit vector along the part of `vector` that an orthonormal `basis` lacks, if there is one.
+    /// The unit vector along the part of `vector` that an orthonormal `basis` lacks, if there is one,
+    /// and the length of that part.
     pub(super) fn beyond(
         &self,
         basis: &[Vec<f64>],
         mut vector: Vec<f64>,
-    ) -> Result<Option<Vec<f64>>, Error> {
+    ) -> Result<Option<(Vec<f64>, f64)>, Error> {
         let before = self.length(&vector)?;
         for _ in 0..2 {
             for (share, known) in self.products(&vector, basis)?.into_iter().zip(basis) {
@@ -107,7 +113,7 @@ impl<'a> Metric<'a> {
         }
         let rest = self.length(&vector)?;
         vector.iter_mut().for_each(|value| *value /= rest);
-        Ok((rest.is_normal() && rest > 1e-6 * before).then_some(vector))
+        Ok((rest.is_normal() && rest > 1e-6 * before).then_some((vector, rest)))
     }
 
     /// The unit vector of one value of the whole state.

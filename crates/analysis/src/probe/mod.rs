@@ -3,11 +3,14 @@
 //! [`pace`], [`scout`], [`march`] and [`survey`].
 
 mod budget;
+mod conclude;
 mod march;
 mod metric;
 mod pace;
 mod place;
+mod prober;
 mod scout;
+mod sites;
 mod stages;
 mod stepper;
 mod survey;
@@ -28,9 +31,6 @@ use crate::evidence::Evidence;
 use crate::model::Model;
 pub(crate) use march::Site;
 use scout::Obstacle;
-
-/// The usual seconds for the trials of a plan.
-pub(crate) const TRIAL_SECONDS: f64 = 10.0;
 
 /// What has been learnt of a problem, from which any hierarchy and method on it can be judged.
 #[derive(Clone, Debug)]
@@ -68,8 +68,8 @@ pub struct Probe {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Budget {
-    /// The time of 70 steps, but from 3 to 20 seconds; and 10 seconds for trials. If steps are too
-    /// slow for those and the problem is nonlinear, the probe takes 10 seconds more.
+    /// The time of 70 steps, but from 3 to 20 seconds; and up to 30 seconds for trials. If steps are
+    /// slow and the problem is nonlinear, the probe takes 10 seconds more.
     Usual,
     /// So many seconds.
     Seconds(f64),
@@ -92,6 +92,8 @@ pub struct Probing<'a> {
     pub may_be_crowded: bool,
     /// Once this is set on any rank, the probe fails as cancelled.
     pub interrupt: Option<&'a AtomicBool>,
+    /// About the seconds of the solve that would follow a probe, on ranks with a core each.
+    pub(crate) foresee: Option<&'a dyn Fn(&Probe) -> f64>,
 }
 
 impl<'a> Probing<'a> {
@@ -103,6 +105,7 @@ impl<'a> Probing<'a> {
             ranks: None,
             may_be_crowded: false,
             interrupt: None,
+            foresee: None,
         }
     }
 }

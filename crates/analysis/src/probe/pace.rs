@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use atmgrit_problem::Error;
 
-use super::metric::{Metric, plus};
+use super::metric::{Metric, largest, plus};
 use super::stepper::{Stepper, Stretch, combine};
 
 /// Ranks that take this much longer together than alone share their cores.
@@ -99,6 +99,28 @@ impl Pace {
         Ok(())
     }
 
+    /// Whether the integrator of `level` gives about the same result.
+    pub(super) fn is_same_on(
+        &self,
+        level: usize,
+        stepper: &mut Stepper,
+        initial: &[f64],
+    ) -> Result<bool, Error> {
+        let step = Stretch { level, ..self.step };
+        let result =
+            (level > 0 && stepper.group.time.rank() == 0).then(|| stepper.advance(step, initial));
+        let own = match result {
+            Some(Some(result)) => {
+                [&result, initial].map(|it| largest(&plus(it, -1.0, &self.result)))
+            }
+            Some(None) => [f64::MAX, 0.0],
+            None => [0.0; 2],
+        };
+        let both = combine(stepper.group.space, own.into(), f64::max)?;
+        let both = combine(stepper.group.time, both, f64::max)?;
+        Ok(both[0] <= 1e-6 * both[1])
+    }
+
     /// How far the first rank's step now ends from where it first did, relative to the largest value.
     pub(super) fn drift(
         &self,
@@ -110,7 +132,6 @@ impl Pace {
         let change = again
             .flatten()
             .map_or(Vec::new(), |it| plus(&it, -1.0, &self.result));
-        let largest = |values: &[f64]| values.iter().fold(0.0, |most, it| it.abs().max(most));
         let scale = largest(&self.result).max(largest(&metric.magnitudes));
         let both = combine(stepper.group.space, vec![largest(&change), scale], f64::max)?;
         let both = combine(stepper.group.time, both, f64::max)?;

@@ -1,7 +1,7 @@
 //! What is measured at one site: the directions that errors take there, and the ladder's steps from
 //! the state and from small changes of it along them.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use atmgrit_cycles::Guess;
 use atmgrit_problem::Error;
@@ -11,16 +11,21 @@ use super::metric::{Metric, plus};
 use super::stepper::{Stepper, Stretch, combine};
 use crate::matrix::Matrix;
 
+/// The directions are enough once repeated steps carry no more than this share of a defect out of them.
+const ESCAPED: f64 = 1e-4;
+
 /// What is measured at every site.
 #[derive(Clone, Debug)]
 pub(super) struct Design {
     /// The level whose integrator makes the long steps.
     pub level: usize,
     pub rungs: Range<usize>,
-    pub directions: usize,
+    pub directions: RangeInclusive<usize>,
     /// The rung whose defect gives the first direction, and another far from it.
     pub reference: usize,
     pub second: Option<usize>,
+    /// The fine steps over which the directions should hold.
+    pub horizon: f64,
     /// The guess whose error gives directions too.
     pub guess: Option<Guess>,
 }
@@ -38,6 +43,8 @@ pub(super) struct Place<'a, 'b> {
     /// The solution less the guess, and its change in a step of the reference rung.
     guess: Vec<f64>,
     change: f64,
+    /// The share of a defect that repeated steps carry out of the basis.
+    escaped: f64,
     /// The last rung that was measured, and its steps' results.
     known: Option<(usize, Results)>,
 }
@@ -65,6 +72,8 @@ struct Chain {
     vector: Vec<f64>,
     step: Option<(Stretch, Vec<f64>)>,
     is_new: bool,
+    /// The share of its first vector that has reached this one.
+    share: f64,
 }
 
 impl<'a, 'b> Place<'a, 'b> {
@@ -79,6 +88,7 @@ impl<'a, 'b> Place<'a, 'b> {
             basis: Vec::new(),
             guess: Vec::new(),
             change: 0.0,
+            escaped: 0.0,
             known: None,
             stepper,
             metric,
@@ -97,7 +107,7 @@ impl<'a, 'b> Place<'a, 'b> {
             Some(Guess::Random) => plus(&halves, -1.0, &metric.uniform()),
             _ => plus(&halves, -1.0, initial),
         };
-        if metric.size <= design.directions {
+        if metric.size <= *design.directions.start() {
             place.basis = (0..metric.size).map(|index| metric.axis(index)).collect();
             return Ok(Some(place));
         }
@@ -106,6 +116,7 @@ impl<'a, 'b> Place<'a, 'b> {
             vector,
             step,
             is_new: true,
+            share: 1.0,
         };
         let mut defect = plus(&next, -1.0, &halves);
         if metric.peak(&defect)? < 1e-13 {
@@ -120,7 +131,7 @@ impl<'a, 'b> Place<'a, 'b> {
             chains.push(chain(plus(&next, -1.0, &halves), Some((step, next))));
         }
         // What extrapolation leaves of a defect lies in how that changes with the length.
-        let shorter = (design.reference > 1 && design.directions >= 4)
+        let shorter = (design.reference > 1 && *design.directions.start() >= 4)
             .then(|| place.compare(design.reference - 1));
         chains.extend(
             shorter
@@ -156,13 +167,19 @@ impl<'a, 'b> Place<'a, 'b> {
     /// Arnoldi's method, on each of the chains in turn.
     fn follow(&mut self, chains: Vec<Chain>) -> Result<(), Error> {
         let mut chains = std::collections::VecDeque::from(chains);
-        while self.basis.len() < self.design.directions
+        let (least, most) = self.design.directions.clone().into_inner();
+        while self.basis.len() < most
             && let Some(Chain {
                 mut vector,
                 step,
                 is_new,
+                mut share,
             }) = chains.pop_front()
         {
+            if self.basis.len() >= least && share < ESCAPED {
+                continue;
+            }
+            let mut repeats = 1.0;
             if !is_new {
                 let Some((step, next)) = &step else { continue };
                 let from = plus(&self.site.state, self.metric.nudge(), &vector);
@@ -170,15 +187,27 @@ impl<'a, 'b> Place<'a, 'b> {
                     continue;
                 };
                 vector = plus(&moved, -1.0, next);
+                // What short steps carry away adds up, until it is damped.
+                let kept = self.metric.length(&vector)? / self.metric.nudge();
+                let steps = (self.design.horizon * self.dt / step.dt).max(1.0);
+                repeats = (1.0 - kept).max(steps.recip()).recip();
             }
-            if let Some(vector) = self.metric.beyond(&self.basis, vector)? {
+            if let Some((vector, length)) = self.metric.beyond(&self.basis, vector)? {
+                if !is_new {
+                    share *= (repeats * length / self.metric.nudge()).min(1.0);
+                }
                 self.basis.push(vector.clone());
                 chains.push_back(Chain {
                     vector,
                     step,
                     is_new: false,
+                    share,
                 });
             }
+        }
+        if self.basis.len() < self.metric.size {
+            let open = chains.iter().filter(|it| it.step.is_some());
+            self.escaped = open.fold(0.0, |most, it| it.share.max(most));
         }
         Ok(())
     }
@@ -206,7 +235,7 @@ impl<'a, 'b> Place<'a, 'b> {
 
     /// The affine map from a change of the site's state to `one` less `other`.
     fn map(&self, one: &Results, other: Option<&Results>) -> Result<Matrix, Error> {
-        let last = self.design.directions;
+        let last = *self.design.directions.end();
         let mut map = Matrix::zero(last + 1);
         let base = plus(&one.base, -1.0, other.map_or(&one.base, |it| &it.base));
         let mut set = |column: usize, vector: Vec<f64>, by: f64| {
@@ -267,9 +296,10 @@ impl<'a, 'b> Place<'a, 'b> {
         self.stepper
     }
 
-    /// The change in a step, the first direction's peak, each direction's norm, and the guess.
+    /// The change in a step, the first direction's peak, the number of directions, what escapes them,
+    /// their norms, and the guess.
     pub(super) fn words(&mut self) -> Result<Vec<f64>, Error> {
-        let directions = self.design.directions;
+        let directions = *self.design.directions.end();
         let peak = self
             .basis
             .first()
@@ -284,6 +314,11 @@ impl<'a, 'b> Place<'a, 'b> {
         guess.resize(directions, 0.0);
         let norms = combine(self.stepper.group.space, squares, |a, b| a + b)?;
         let norms = Vec::from_iter(norms.into_iter().map(f64::sqrt));
-        Ok([vec![self.change, peak], norms, guess].concat())
+        Ok([
+            vec![self.change, peak, self.basis.len() as f64, self.escaped],
+            norms,
+            guess,
+        ]
+        .concat())
     }
 }

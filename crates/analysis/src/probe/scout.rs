@@ -8,6 +8,10 @@ use super::stepper::{Stepper, Stretch, share};
 /// The steps of a thorough try.
 pub(super) const STEPS: f64 = 8.0;
 
+/// A step that seems unstable is made so many times more, unless a change has grown by `SURE`.
+const POWERS: usize = 4;
+const SURE: f64 = 20.0;
+
 /// Why longer steps are not used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Obstacle {
@@ -110,6 +114,29 @@ impl Scout<'_, '_> {
         }
     }
 
+    /// Whether a change along `vector`, which a step has multiplied by `growth`, grows in more of them.
+    /// An oscillation only seems to, while it passes from one field to another.
+    fn goes_on_growing(
+        &mut self,
+        (step, from, to): (Stretch, &[f64], &[f64]),
+        metric: &Metric,
+        (vector, mut growth): (&[f64], f64),
+    ) -> Result<bool, Error> {
+        let (mut vector, first) = (vector.to_vec(), growth);
+        for _ in 0..POWERS {
+            let nudge = metric.nudge() / metric.length(&vector)?;
+            let moved =
+                (growth < SURE).then(|| self.stepper.advance(step, &plus(from, nudge, &vector)));
+            let Some(moved) = moved.flatten() else { break };
+            vector = plus(&moved, -1.0, to);
+            growth *= metric.length(&vector)? / metric.nudge();
+            if growth < first {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     /// The verdict, the seconds and the defect.
     fn try_rung(&mut self, rung: usize) -> Result<[f64; 3], Error> {
         let step = Stretch {
@@ -162,7 +189,11 @@ impl Scout<'_, '_> {
         }
         // What the problem itself amplifies, the half steps amplify too.
         let verdict = match growths[..] {
-            [_, _, whole, first, second] if whole > 1.02 && whole > 1.5 * first * second => {
+            [_, _, growth, first, second]
+                if growth > 1.02
+                    && growth > 1.5 * first * second
+                    && self.goes_on_growing(whole, &metric, (&vector, growth))? =>
+            {
                 // If shorter steps still amplify that mode, it is the problem's own.
                 if second > 1.0
                     && self.growth(step.halves()[0].halves()[0], &metric, &vector)? <= 1.0
@@ -213,6 +244,13 @@ impl Scouted {
         let growths = near.windows(2).map(|pair| pair[1].defect / pair[0].defect);
         let growth = growths.filter(|it| it.is_finite()).fold(0.0, f64::max);
         (growth / 2.0 - 1.0).clamp(1.0, 7.0)
+    }
+
+    /// Steps of `length` have blown a march up, so a march on the rung below is not to be trusted either.
+    pub(super) fn rule_out(&mut self, length: usize) {
+        self.rungs.truncate(length.ilog2().max(1) as usize);
+        self.obstacle = Some(Obstacle::Instability);
+        (self.rungs.last_mut().into_iter()).for_each(|it| it.defect = f64::INFINITY);
     }
 
     pub(super) fn top(&self) -> usize {

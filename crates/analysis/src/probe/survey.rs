@@ -10,6 +10,9 @@ use super::timing;
 use crate::matrix::Matrix;
 use crate::model::{Frame, Sample};
 
+/// If more of a defect escapes its directions, the model is too hopeful.
+const OPEN: f64 = 3e-3;
+
 /// What was found at one site.
 pub(super) struct Finding {
     pub time: f64,
@@ -21,6 +24,7 @@ pub(super) struct Finding {
     pub fine_seconds: Option<(f64, f64)>,
     change: f64,
     peak: f64,
+    escaped: f64,
     norms: Vec<f64>,
 }
 
@@ -83,16 +87,21 @@ pub(super) fn survey<'a>(
         }
     }
 
-    let (directions, size) = (design.directions, design.directions + 1);
+    let (directions, size) = (*design.directions.end(), design.directions.end() + 1);
     let of_sites = share(
         time,
-        (sites.len(), 4 + 2 * directions + size * size),
+        (sites.len(), 6 + 2 * directions + size * size),
         of_sites,
     )?;
     let of_rungs = share(time, (sites.len() * rungs.len(), 3 + size * size), of_rungs)?;
-    let matrix = |values: &[f64]| Matrix {
-        size,
-        values: values.into(),
+    // The directions that no site has needed are left out.
+    let counts = of_sites.iter().flatten().map(|words| words[4] as usize);
+    let used = counts.max().unwrap_or(0).max(1);
+    let index = |index| if index == used { directions } else { index };
+    let matrix = |values: &[f64]| {
+        Matrix::from_fn(used + 1, |row, column| {
+            values[index(row) * size + index(column)]
+        })
     };
     let (mut findings, mut failures) = (Vec::new(), Vec::new());
     for ((site, words), records) in sites.iter().zip(of_sites).zip(of_rungs.chunks(rungs.len())) {
@@ -107,21 +116,22 @@ pub(super) fn survey<'a>(
         else {
             continue;
         };
-        let (norms, rest) = words[4..].split_at(directions);
+        let (norms, rest) = words[6..].split_at(directions);
         findings.push(Finding {
             time: site.time,
             sample: Sample {
                 at: site.at as f64,
                 lowest: matrix(&rest[directions..]),
                 differences: records.iter().map(|it| matrix(&it[3..])).collect(),
-                guess: rest[..directions].into(),
+                guess: rest[..used].into(),
             },
             seconds: records.iter().map(|it| it[1]).collect(),
             defects: records.iter().map(|it| it[2]).collect(),
             fine_seconds: (words[0] > 0.0).then_some((words[0], words[1])),
             change: words[2],
             peak: words[3],
-            norms: norms.into(),
+            escaped: words[5],
+            norms: norms[..used].into(),
         });
     }
     let failure = failures.into_iter().min_by_key(|it| it.0);
@@ -168,6 +178,11 @@ impl Survey {
         steady.or(shown.first()?.map(|order| (order + 0.2).round() as usize))
     }
 
+    /// Whether repeated steps carry much of a defect out of the usual site's directions.
+    pub(super) fn is_open(&self) -> bool {
+        timing::median(self.later().iter().map(|it| it.escaped).collect()) > Some(OPEN)
+    }
+
     /// How far the solution's own speed grows. It obeys the same equation as errors do.
     pub(super) fn growth(&self) -> f64 {
         let (mut slowest, mut growth) = (f64::INFINITY, std::f64::consts::E);
@@ -194,11 +209,12 @@ impl Survey {
             length: length as f64,
             order: self.order(),
             has_one_method: design.rungs.start > 0 || self.findings.iter().all(is_alike),
-            norms: (0..design.directions).map(norm).collect(),
+            norms: (0..first.norms.len()).map(norm).collect(),
             peak: typical(&|it| it.peak).unwrap_or(1.0),
             is_whole: 2.0 * self.findings.last()?.sample.at >= length as f64,
             failing: f64::INFINITY,
             curvature: 0.0,
+            is_wide: false,
             caution: 1.0,
             knows_guess: design.guess.is_some(),
         })

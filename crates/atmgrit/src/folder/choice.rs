@@ -8,7 +8,7 @@ use atmgrit_results::Folder;
 use atmgrit_runfile::RunFile;
 
 use super::alike::{decode, encode, value};
-use super::resume::ORDERS;
+use super::resume::{self, FACTORS, ORDERS};
 use super::source::Source;
 use crate::error::Error;
 use crate::sequence::Worker;
@@ -25,9 +25,9 @@ pub(super) fn earlier<I>(
     if settings.is_empty() {
         let recorded = || RunFile::read(&folder.path().join("run.toml"))?.resolve(&source.keys);
         let run = (world.rank() == 0 && folder.has_results()).then(recorded);
-        let own = run
-            .and_then(Result::ok)
-            .map_or(Vec::new(), |run| run.settings());
+        let own = run.and_then(Result::ok).map_or(Vec::new(), |run| {
+            [run.settings(), resume::chosen(&run)].concat()
+        });
         settings = decode(&broadcast_bytes(world, &encode(&own))?);
     }
     Ok(chosen(worker, &settings))
@@ -41,14 +41,19 @@ fn chosen<I>(worker: &Worker<I>, settings: &[(String, String)]) -> Option<(Hiera
         items.map(|item| item.trim().parse().ok()).collect()
     };
     let number = |key: &str| numbers(key)?.first().copied();
-    let coarsening = numbers("solver.coarsening")?
+    let coarsening = numbers(FACTORS)
+        .or_else(|| numbers("solver.coarsening"))?
         .into_iter()
         .map(Coarsening::Factor);
     let hierarchy = Hierarchy::new(worker.hierarchy.times().clone(), coarsening.collect()).ok()?;
 
+    let hierarchy = worker.method.fit(hierarchy);
     let (mut method, levels) = (worker.method.clone(), hierarchy.levels());
     let kept = worker.solver.kept.keys(&method);
     let is_open = |key: &str| levels == 1 || kept.iter().all(|it| it != key);
+    if kept.iter().all(|it| it != "time.chunks") {
+        method.chunks = number("time.chunks").unwrap_or(1);
+    }
     if is_open("solver.window") {
         method.window = number("solver.window");
     }

@@ -122,7 +122,7 @@ impl<'a> Files<'a> {
             place,
             solver,
             collector,
-            collect: Collect::new(place, solver),
+            collect: Collect::new(place, solver, worker.handed()),
             run: (self.source.run).with_solver(worker.hierarchy.clone(), worker.method.clone())?,
             shape: worker.integrators[0].shape(),
             planning: worker.chosen.map_or(0.0, |it| it.seconds),
@@ -137,7 +137,7 @@ impl<'a> Files<'a> {
         mut source: Source,
         first: Option<&First>,
     ) -> Result<Option<Saving<'w>>, Error> {
-        let (place, solver) = (worker.place, worker.solver);
+        let (place, solver, handed) = (worker.place, worker.solver, worker.handed());
         let Some((output, folder)) = &self.claimed else {
             return Ok(None);
         };
@@ -179,6 +179,7 @@ impl<'a> Files<'a> {
             components,
             checkpoints,
             chunk: 0,
+            handed,
             stored,
             store: None,
             is_whole: false,

@@ -4,17 +4,30 @@ use atmgrit_checkpoint::{Checkpoint, Checkpoints, Share, stored_settings};
 use atmgrit_comm::all_reduce;
 use atmgrit_problem::Integrator;
 use atmgrit_results::Folder;
-use atmgrit_runfile::RunFile;
+use atmgrit_runfile::{Run, RunFile};
 
-use super::alike::{differing, value};
+use super::alike::differing;
 use super::earlier::INITIAL;
 use super::source::Source;
 use crate::error::{Error, agree};
 use crate::start::First;
 use crate::world::Place;
 
-/// The setting that holds the order of a chosen extrapolation, by level. No run file has it.
+/// The settings that hold what was chosen, by level, beyond what a run file's own settings tell: the
+/// order of an extrapolation, and the factors of a periodic run.
 pub(super) const ORDERS: &str = "the chosen orders";
+pub(super) const FACTORS: &str = "the chosen factors";
+
+/// Those settings.
+pub(super) fn chosen(run: &Run) -> Vec<(String, String)> {
+    let (hierarchy, method) = (run.hierarchy(), run.method());
+    let setting = |name: &str, values: &[Option<usize>]| {
+        let values = Vec::from_iter(values.iter().map(|it| it.unwrap_or(0)));
+        (name.into(), format!("{values:?}"))
+    };
+    let factors = (method.periodic).then(|| setting(FACTORS, &method.factors(hierarchy)));
+    Vec::from_iter([setting(ORDERS, &method.order)].into_iter().chain(factors))
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Opening {
@@ -52,10 +65,11 @@ pub(super) fn open(
     let run = &mut source.run;
     run.resolve_block(ranks, &earlier);
     let mut settings = run.settings();
-    let orders = Vec::from_iter(run.method().order.iter().map(|it| it.unwrap_or(0)));
-    let chosen = (opening.has_chosen && earlier.is_empty()).then(|| format!("{orders:?}"));
-    let orders = chosen.or(value(&earlier, ORDERS).map(Into::into));
-    settings.extend(orders.map(|orders| (ORDERS.into(), orders)));
+    let is_chosen = |(name, _): &&(String, String)| [ORDERS, FACTORS].contains(&name.as_str());
+    match opening.has_chosen && earlier.is_empty() {
+        true => settings.extend(chosen(run)),
+        false => settings.extend(earlier.iter().filter(is_chosen).cloned()),
+    }
     if let Some(first) = first {
         settings.retain(|(name, _)| name != INITIAL);
         settings.push((INITIAL.into(), content(place, fine, first)?));

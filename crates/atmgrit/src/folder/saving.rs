@@ -33,6 +33,8 @@ pub(crate) struct Saving<'a> {
     pub(super) checkpoints: Checkpoints,
     /// The number of the chunk in hand.
     pub(super) chunk: usize,
+    /// The points that `on_state` has already got.
+    pub(super) handed: usize,
     pub(super) stored: Option<Checkpoint>,
     pub(super) store: Option<Writer>,
     pub(super) is_whole: bool,
@@ -145,7 +147,7 @@ impl Destination for Saving<'_> {
         self.chunk += 1;
         self.is_whole = part.is_whole();
         match solver.on_state {
-            Some(_) => Collect::new(place, solver).take(hierarchy, rank, part),
+            Some(_) => Collect::new(place, solver, self.handed).take(hierarchy, rank, part),
             None => Ok(()),
         }
     }

@@ -41,7 +41,10 @@ impl EarlierRun {
         }
         let run = RunFile::read(&folder.join("run.toml"))?.resolve(&job.problem.keys())?;
         let (theirs, ours) = (run.settings(), job.run.settings());
-        let difference = |prefix| differing(&ours, &theirs).find(|name| name.starts_with(prefix));
+        let difference = |prefix| {
+            differing(&ours, &theirs)
+                .find(|&name| name.starts_with(prefix) && name != "time.chunks")
+        };
         if let Some(name) = difference("problem.") {
             return Err(refuse(format!(
                 "that run has another {name}, so its timings do not apply"
@@ -57,7 +60,8 @@ impl EarlierRun {
             && run.method().initial_guess == job.run.method().initial_guess
             && (1..run.hierarchy().levels())
                 .all(|level| run.values(level) == job.run.values(level))
-            && run.guess_from().is_none();
+            && run.guess_from().is_none()
+            && (run.method().chunks == 1 || summary.converged);
         Ok(Self {
             measures: if comparable {
                 summary.residuals.clone()

@@ -211,22 +211,6 @@ impl Job {
         on_start: impl FnOnce(),
     ) -> Result<Probed, Error> {
         let (hierarchy, method) = (self.run.hierarchy(), self.run.method());
-        let (key, advice) = match method.periodic {
-            true => (
-                "time.periodic",
-                "--set time.periodic=false plans one period of the initial value problem",
-            ),
-            false => (
-                "time.chunks",
-                "To plan one chunk, set it to 1 and give the times of the first",
-            ),
-        };
-        if method.periodic || method.chunks > 1 {
-            let cause = format!(
-                "only a single solve of an initial value problem can be planned. {advice}."
-            );
-            return Err(self.run.refuse(key, cause).into());
-        }
         // No plan for levels that a run would refuse.
         lend(probing.group, hierarchy, method, instances, first.clone())?;
         on_start();

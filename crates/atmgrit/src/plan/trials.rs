@@ -2,7 +2,7 @@
 
 use atmgrit_analysis::{Trial, Tried};
 use atmgrit_comm::all_reduce;
-use atmgrit_cycles::{self as cycles, Group, Hooks, Saved};
+use atmgrit_cycles::{self as cycles, Chunks, Group, Hooks, Saved};
 use atmgrit_plugin::Instance;
 use atmgrit_runfile::Run;
 
@@ -53,10 +53,7 @@ impl Bench<'_> {
             .collect();
         self.instances.extend(agree(world, more)?);
 
-        let given = trial.first.map(|state| First {
-            state: state.into(),
-            observables: Vec::new(),
-        });
+        let given = trial.first.map(First::of);
         let firsts = on_each_level(given.or(self.first.clone()), &mut self.instances[..=level]);
         let (mut guess, run) = (
             None,
@@ -67,17 +64,33 @@ impl Bench<'_> {
             // The earlier run need not reach as far as a stretch.
             guess = earlier.guess().unwrap_or(None);
         }
-        let first = firsts.into_iter().nth(level);
-        let mut rank = lend(
-            Group { time, space },
-            hierarchy,
-            method,
-            &mut self.instances[levels],
-            first,
-        )?;
-        let mut hooks = Hooks::default();
-        hooks.guess = guess.as_deref().map(|guess| guess as _);
-        let solution = rank.solve(Saved::Final, hooks)?;
+        let (mut first, group) = (firsts.into_iter().nth(level), Group { time, space });
+        let instances = &mut self.instances[levels];
+        let hooks = || {
+            let mut hooks = Hooks::default();
+            hooks.guess = guess.as_deref().map(|guess| guess as _);
+            hooks
+        };
+        if method.chunks > 1 {
+            let mut chunks = Chunks::new(hierarchy, method);
+            while chunks.finished() < trial.chunks
+                && !chunks.has_strayed()
+                && let Some((hierarchy, method)) = chunks.next()
+            {
+                let carried = chunks.last_state().map(|it| First::of(it.values));
+                let mut rank = lend(
+                    group,
+                    &hierarchy,
+                    &method,
+                    instances,
+                    carried.or(first.take()),
+                )?;
+                chunks.solve(&mut rank, Saved::None, hooks())?;
+            }
+            return Ok((chunks.into_outcome(), 0.0));
+        }
+        let mut rank = lend(group, hierarchy, method, instances, first)?;
+        let solution = rank.solve(Saved::Final, hooks())?;
         let (mut largest, saved) = (0.0, if level > 0 { Saved::Final } else { Saved::None });
         let visited = rank.visit(&solution, saved, &mut |_, state| {
             largest = state.values.iter().fold(0.0, |most, it| it.abs().max(most));

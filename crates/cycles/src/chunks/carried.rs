@@ -23,9 +23,10 @@ pub(super) struct Carried {
     /// By field, the largest magnitude and the largest error so far.
     pub sizes: Vec<f64>,
     pub errors: Vec<f64>,
-    /// The largest relative error that a chunk estimated for itself, and the sum of those that no
-    /// shadow could follow.
-    pub own: [f64; 2],
+    /// The largest relative error that a chunk estimated for itself.
+    pub largest: f64,
+    /// The sum of those that no shadow could follow.
+    pub unfollowed: f64,
 }
 
 fn relative(errors: &[f64], sizes: &[f64]) -> f64 {
@@ -53,12 +54,12 @@ impl Carried {
     }
 
     pub fn note(&mut self, estimate: Option<f64>) {
-        self.own[0] = self.own[0].max(estimate.unwrap_or(0.0));
+        self.largest = self.largest.max(estimate.unwrap_or(0.0));
     }
 
     /// The relative error of the run so far.
     pub fn estimate(&self) -> f64 {
-        relative(&self.errors, &self.sizes).max(self.own[0]) + self.own[1]
+        relative(&self.errors, &self.sizes).max(self.largest) + self.unfollowed
     }
 
     /// Moves on to the end of a solved chunk, and gives the relative error in that, unless it is interrupted.
@@ -98,7 +99,7 @@ impl Carried {
             Shadow::Made(shadow) => shadow,
             Shadow::Interrupted => return Ok(None),
             Shadow::Failed => {
-                self.own[1] += own;
+                self.unfollowed += own;
                 vector::subtract(&mut self.shadow, &self.state);
                 vector::add(&mut self.shadow, &state);
                 self.state = state;

@@ -3,6 +3,7 @@
 mod carried;
 mod record;
 
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use atmgrit_grid::Hierarchy;
@@ -108,12 +109,7 @@ impl Chunks {
         if self.has_ended || index == count {
             return None;
         }
-        // The chunks' errors add up.
-        let mut method = self.method.clone();
-        (method.chunks, method.max_error) = (1, Some(self.method.guard() / count as f64));
-        if method.stop == Stop::Error {
-            method.tolerance /= count as f64;
-        }
+        let mut method = self.method.in_chunk();
         // The order is measured once, so that the recorded one gives the same run.
         if index > 0 {
             method.order.clone_from(&self.record.order);
@@ -151,6 +147,11 @@ impl Chunks {
         self.has_ended.then_some(self.totals.stopped)
     }
 
+    /// Whether the errors of the finished chunks have grown beyond the run's limit.
+    pub fn has_strayed(&self) -> bool {
+        self.method.stop != Stop::Iterations && self.excess().is_some()
+    }
+
     /// Solves the next chunk, and follows the error of the earlier ones through it. There is no
     /// solution if that chunk does not converge or is interrupted, which ends the run.
     pub fn solve(
@@ -159,26 +160,7 @@ impl Chunks {
         saved: Saved,
         hooks: Hooks,
     ) -> Result<Option<Solution>, Error> {
-        let (hierarchy, interrupt, is_first) =
-            (rank.hierarchy, hooks.interrupt, rank.group.time.rank() == 0);
-        self.span
-            .get_or_insert_with(|| spans::rank(rank.group.time.rank()));
-        self.record.carried.lend_sizes(rank);
-        let (words, states) = self.record.saved();
-        let extra = is_first.then(|| Extra::new(&words, &states));
-        let mut store = hooks.store.map(|store| Recording { store, extra });
-        let guess = (hooks.guess).map(|guess| {
-            move |point, time, state: &mut [f64]| guess(hierarchy.offset(0) + point, time, state)
-        });
-        let hooks = Hooks {
-            observer: hooks.observer.map(|it| it as _),
-            store: store.as_mut().map(|it| it as _),
-            resume: hooks.resume.map(|it| it as _),
-            guess: guess.as_ref().map(|it| it as _),
-            gives_up: hooks.gives_up.map(|it| it as _),
-            shadow: None,
-            interrupt,
-        };
+        let (hierarchy, interrupt) = (rank.hierarchy, hooks.interrupt);
         let mut chunk = Chunk {
             start: hierarchy.time(0, 0),
             stop: hierarchy.time(0, hierarchy.times().steps()),
@@ -186,57 +168,88 @@ impl Chunks {
             converged: false,
             error_estimate: None,
         };
-        let solution = match rank.solve(saved, hooks) {
-            // The chunks before it are worth keeping.
-            Err(error @ Error::Diverged { .. }) if self.finished() > 0 => {
+        // The chunks before it are worth keeping, unless the caller has another way.
+        let keeps = self.finished() > 0 && hooks.gives_up.is_none();
+        let solution = match self.solve_alone(rank, saved, hooks) {
+            Err(error @ Error::Diverged { .. }) if keeps => {
                 rank.warn(&error.to_string());
                 self.totals.warnings.push(error.to_string());
                 return Ok(self.end(chunk, Stopped::MaxIterations));
             }
             solved => solved?,
         };
-        let (outcome, began) = (&solution.outcome, Instant::now());
-        (chunk.iterations, chunk.converged) = (outcome.history.len(), outcome.converged);
+        let outcome = &solution.outcome;
+        (chunk.iterations, chunk.error_estimate) = (outcome.history.len(), outcome.error_estimate);
         self.add_work(outcome);
-        let unfollowed = self.record.carried.own[1];
-        let (mut stopped, was_within) = (outcome.stopped, self.excess().is_none());
-        if !matches!(stopped, Stopped::MaxIterations | Stopped::Interrupted) {
-            match self
-                .record
-                .carried
-                .follow(rank, &solution, self.method.chunks, interrupt)?
-            {
-                Some(estimate) => {
-                    chunk.error_estimate = outcome.error_estimate.map(|own| own.max(estimate))
-                }
-                None => stopped = Stopped::Interrupted,
+        let was_within = self.excess().is_none();
+        let estimate = match outcome.stopped {
+            Stopped::MaxIterations | Stopped::Interrupted => Err(outcome.stopped),
+            _ => (self.follow(rank, &solution, interrupt)?).ok_or(Stopped::Interrupted),
+        };
+        match estimate {
+            Ok(estimate) => chunk.error_estimate = chunk.error_estimate.map(|it| it.max(estimate)),
+            Err(stopped) => {
+                (self.totals.history, self.totals.warnings) =
+                    (outcome.history.clone(), outcome.warnings.clone());
+                return Ok(self.end(chunk, stopped));
             }
         }
-        self.totals.total_seconds += began.elapsed().as_secs_f64();
-        if matches!(stopped, Stopped::MaxIterations | Stopped::Interrupted) {
-            (self.totals.history, self.totals.warnings) =
-                (outcome.history.clone(), outcome.warnings.clone());
-            (chunk.converged, chunk.error_estimate) = (false, outcome.error_estimate);
-            return Ok(self.end(chunk, stopped));
-        }
+        chunk.converged = outcome.converged;
         self.finish(chunk, outcome);
-        if was_within
-            && unfollowed == 0.0
-            && self.record.carried.own[1] > 0.0
-            && self.excess().is_none()
-        {
-            let warning = format!(
-                "the inherited error could not be followed through the chunk from time {}, since a step failed. \
-                 The estimate takes it not to grow there",
-                chunk.start
-            );
-            rank.warn(&warning);
-            self.record.warnings.push(warning);
-        }
         if was_within && self.method.stop != Stop::Iterations {
             self.warn_of_excess(rank, chunk.stop);
         }
         Ok(Some(solution))
+    }
+
+    /// The chunk's own solve, with the hooks of the whole run.
+    fn solve_alone(
+        &mut self,
+        rank: &mut Rank,
+        saved: Saved,
+        hooks: Hooks,
+    ) -> Result<Solution, Error> {
+        let (offset, number) = (rank.hierarchy.offset(0), rank.group.time.rank());
+        self.span.get_or_insert_with(|| spans::rank(number));
+        self.record.carried.lend_sizes(rank);
+        let (words, states) = self.record.saved();
+        let extra = (number == 0).then(|| Extra::new(&words, &states));
+        let mut store = hooks.store.map(|store| Recording { store, extra });
+        let guess = (hooks.guess)
+            .map(|guess| move |point, time, state: &mut [f64]| guess(offset + point, time, state));
+        let hooks = Hooks {
+            observer: hooks.observer.map(|it| it as _),
+            store: store.as_mut().map(|it| it as _),
+            resume: hooks.resume.map(|it| it as _),
+            guess: guess.as_ref().map(|it| it as _),
+            gives_up: hooks.gives_up.map(|it| it as _),
+            interrupt: hooks.interrupt,
+            shadow: None,
+        };
+        rank.solve(saved, hooks)
+    }
+
+    /// Carries the inherited error through a solved chunk, and gives it unless that is interrupted.
+    fn follow(
+        &mut self,
+        rank: &mut Rank,
+        solution: &Solution,
+        interrupt: Option<&AtomicBool>,
+    ) -> Result<Option<f64>, Error> {
+        let (began, has_followed_all) = (Instant::now(), self.record.carried.unfollowed == 0.0);
+        let estimate =
+            (self.record.carried).follow(rank, solution, self.method.chunks, interrupt)?;
+        self.totals.total_seconds += began.elapsed().as_secs_f64();
+        if has_followed_all && self.record.carried.unfollowed > 0.0 && self.excess().is_none() {
+            let warning = format!(
+                "the inherited error could not be followed through the chunk from time {}, since a step failed. \
+                 The estimate takes it not to grow there",
+                rank.hierarchy.time(0, 0)
+            );
+            rank.warn(&warning);
+            self.record.warnings.push(warning);
+        }
+        Ok(estimate)
     }
 
     fn end(&mut self, unfinished: Chunk, stopped: Stopped) -> Option<Solution> {

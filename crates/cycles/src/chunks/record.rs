@@ -27,7 +27,8 @@ impl Record {
             shadow,
             sizes,
             errors,
-            own,
+            largest,
+            unfollowed,
         } = &self.carried;
         let chunk = |it: &Chunk| {
             [
@@ -39,7 +40,12 @@ impl Record {
             ]
         };
         let lists: [Vec<f64>; 7] = [
-            vec![self.tolerance, self.has_rounded.into(), own[0], own[1]],
+            vec![
+                self.tolerance,
+                self.has_rounded.into(),
+                *largest,
+                *unfollowed,
+            ],
             self.order
                 .iter()
                 .map(|order| order.map_or(NONE, |it| it as f64))
@@ -102,7 +108,8 @@ impl Record {
                 shadow,
                 sizes,
                 errors,
-                own: [largest, unfollowed],
+                largest,
+                unfollowed,
             },
             chunks,
             history,

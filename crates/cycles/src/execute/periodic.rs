@@ -6,7 +6,7 @@ use crate::error::Halt;
 use crate::programs::Phases;
 use crate::runtime::Control;
 use crate::spans;
-use crate::stop::FieldTally;
+use crate::stop::{FieldTally, stalls};
 
 /// The marches end once the start is this near its limit, beside how far it has moved. The next
 /// sweep changes the coarse problem anyway.
@@ -144,13 +144,9 @@ impl Executor<'_, '_> {
         let mismatch = scales.distance(start, end)?;
         search.left = scales.distance(start, &proposal.start)? + proposal.doubt;
         search.mismatches.push(mismatch);
-        let best = |part: &[f64]| part.iter().copied().fold(f64::INFINITY, f64::min);
-        let (earlier, recent) = search
-            .mismatches
-            .split_at(search.mismatches.len().saturating_sub(PATIENCE));
         let is_done = search.left <= NEAR * scales.distance(start, &search.first)?
             || mismatch <= ROUNDING
-            || best(recent) >= best(earlier)
+            || stalls(search.mismatches.iter().copied(), PATIENCE, 1.0)
             || search.mismatches.len() >= MOST_MARCHES;
         Ok((!is_done).then_some(proposal.start))
     }

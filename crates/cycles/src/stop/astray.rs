@@ -21,7 +21,7 @@ pub(super) fn is_astray(schedule: Schedule, history: &[Iteration]) -> bool {
     }
     let may_stall =
         method.stop != Stop::Iterations && history.len() > schedule.crossing() + PATIENCE;
-    may_stall && stalls(history, PATIENCE) || last.residual > GROWTH * first.residual
+    may_stall && has_stalled(history, PATIENCE) || last.residual > GROWTH * first.residual
 }
 
 pub(super) fn is_unsettled(schedule: Schedule, history: &[Iteration]) -> bool {
@@ -33,15 +33,26 @@ pub(super) fn is_unsettled(schedule: Schedule, history: &[Iteration]) -> bool {
     let patience = if is_iterated { PATIENCE } else { 2 * PATIENCE };
     method.periodic
         && method.stop != Stop::Iterations
-        && (stalls(history, patience)
+        && (has_stalled(history, patience)
             || is_iterated && last.residual > GROWTH.powi(4) * first.residual)
 }
 
-fn stalls(history: &[Iteration], patience: usize) -> bool {
-    let best = |part: &[Iteration]| {
-        part.iter()
-            .fold(f64::INFINITY, |best, it| best.min(it.residual))
-    };
-    let (earlier, recent) = history.split_at(history.len().saturating_sub(patience));
-    best(recent) > GAIN * best(earlier)
+fn has_stalled(history: &[Iteration], patience: usize) -> bool {
+    stalls(history.iter().map(|it| it.residual), patience, GAIN)
+}
+
+/// Whether none of the last `patience` values is below `gain` times the best before them.
+pub(crate) fn stalls(
+    values: impl DoubleEndedIterator<Item = f64>,
+    patience: usize,
+    gain: f64,
+) -> bool {
+    let mut backwards = values.rev();
+    let recent = backwards
+        .by_ref()
+        .take(patience)
+        .fold(f64::INFINITY, f64::min);
+    backwards
+        .reduce(f64::min)
+        .is_some_and(|earlier| recent >= gain * earlier)
 }

@@ -9,6 +9,7 @@ mod reading;
 mod tally;
 
 pub(crate) use advice::{Advisor, warnings};
+pub(crate) use astray::stalls;
 pub(crate) use end::End;
 pub(crate) use judge::Judge;
 pub(crate) use tally::{Depth, FieldTally, Tally};

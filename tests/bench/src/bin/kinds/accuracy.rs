@@ -7,14 +7,14 @@ use atmgrit_kinds_shared::{Kind, PLUGIN, STEPS};
 
 use crate::{RANKS, STEP, solve};
 
-/// With the usual budget on two threads, the first leaves time for trials and the second does not.
-const STEP_SECONDS: [f64; 2] = [5e-5, STEP];
+/// The seconds of a step and the threads that plan. With the usual budget, the last leaves no time for trials.
+const SETTINGS: [(f64, usize); 3] = [(5e-5, 2), (STEP, RANKS), (STEP, 2)];
 
 pub fn hold(kinds: &[&'static Kind], targets: &mut Targets) {
     let mut registry = Registry::new(&[&PLUGIN]).expect("the plugin");
-    for seconds in STEP_SECONDS {
+    for (seconds, threads) in SETTINGS {
         println!(
-            "Steps of {seconds} s. As written, and the best on {RANKS} ranks: real, planned (range, basis)"
+            "Steps of {seconds} s, {threads} threads. As written, and the best on {RANKS} ranks: real, planned (range, basis)"
         );
         let mut within = 0;
         for &kind in kinds {
@@ -27,7 +27,7 @@ pub fn hold(kinds: &[&'static Kind], targets: &mut Targets) {
             let file = RunFile::from_text(name, &text).expect("a run file");
             let mut job = Job::new(&file, &mut registry, &[]).expect("a job");
             let mut planning = Planning::new(RANKS, Network::new(2e-6, 1e10));
-            (planning.threads, planning.must_march) = (Some(2), true);
+            (planning.threads, planning.must_march) = (Some(threads), true);
             let planned = job.plan(&planning, &World::threads(), &|_| ());
             let plan = planned.expect("a plan").expect("the first process").plan;
             print!("{name:<12}");
@@ -39,10 +39,10 @@ pub fn hold(kinds: &[&'static Kind], targets: &mut Targets) {
             );
         }
         let (name, within) = (
-            format!("problems within one iteration or 20 %, steps of {seconds} s"),
+            format!("problems within one iteration or 20 %, {seconds} s, {threads} threads"),
             within as f64,
         );
-        match seconds < STEP {
+        match seconds < STEP || threads == RANKS {
             true => targets.at_least(&name, within, kinds.len() as f64 - 1.0),
             false => targets.note(&name, within),
         }

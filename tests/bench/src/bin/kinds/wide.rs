@@ -76,7 +76,8 @@ impl Wide {
     /// The wall time in plain steps.
     pub fn steps(&self, (hierarchy, method): &Way, iterations: usize) -> f64 {
         let mut method = method.clone();
-        (method.stop, method.max_iterations) = (Stop::Iterations, iterations.max(1));
+        (method.stop, method.max_iterations) =
+            (Stop::Iterations, iterations.div_ceil(method.chunks).max(1));
         let estimate = self
             .probe
             .estimate(hierarchy, &method, RANKS, Network::new(0.0, 1e12));
@@ -91,7 +92,7 @@ impl Wide {
         for mut way in all.iter().cloned() {
             // Only a solve that is too slow to count is cut off.
             let bar = best.get(kept - 1).map_or(steps, |it| it.2);
-            let [first, second] = [1, 2].map(|count| self.steps(&way, count));
+            let [first, second] = [1, 2].map(|count| self.steps(&way, count * way.1.chunks));
             way.1.max_iterations = ((1.0 + (bar - first) / (second - first)) as usize).min(100);
             let Some(outcome) = (first < bar)
                 .then(|| solve(self.kind, &way, 1, 0.0))
@@ -99,7 +100,7 @@ impl Wide {
             else {
                 continue;
             };
-            if outcome.history.last().is_some_and(|last| !last.fell_back) {
+            if outcome.history.iter().all(|it| !it.fell_back) {
                 let count = outcome.history.len();
                 let retries = outcome.work[1].retries as f64 / (count + 1) as f64;
                 let steps = self.steps(&way, count) + 2.0 * retries;
@@ -143,6 +144,14 @@ impl Wide {
                     }
                 }
             }
+        }
+        for (factor, chunks) in [(32, 2), (16, 4), (8, 8), (4, 16)] {
+            let is_plain = |(hierarchy, method): &&Way| {
+                hierarchy.coarsening() == [factor.into()] && method.window.is_none()
+            };
+            let mut more = Vec::from_iter(all.iter().filter(is_plain).cloned());
+            more.iter_mut().for_each(|it| it.1.chunks = chunks);
+            all.extend(more);
         }
         all
     }

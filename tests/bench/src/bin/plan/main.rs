@@ -150,14 +150,14 @@ fn iterations(targets: &mut Targets) {
     targets.at_least(
         &format!("share of {} estimates within 2", misses.len()),
         share(2.0),
-        0.75,
+        1.0,
     );
     targets.note("share within 1", share(1.0));
     let largest = shares.into_iter().fold(0.0, f64::max);
     targets.at_most("probe's steps / a solve's, at most", largest, 1.0);
 }
 
-/// The wall time of the command without its trials, which have a budget of their own.
+/// The wall time of the command.
 fn speed(targets: &mut Targets) {
     for example in ["delay", "heat", "gray-scott"] {
         for (coarsening, window) in [
@@ -166,9 +166,7 @@ fn speed(targets: &mut Targets) {
             (&[245, 16], Some(64)),
         ] {
             let [a, b, c] = solver(coarsening, window);
-            let mut made = Value::Null;
-            let time = seconds(|| made = plan(example, 4096, &["time.steps=1e6", &a, &b, &c]));
-            let time = time - number(&made["trials"]["seconds"]);
+            let time = seconds(|| drop(plan(example, 4096, &["time.steps=1e6", &a, &b, &c])));
             let name = format!(
                 "seconds: {example}, 4096 ranks, {coarsening:?}, {}",
                 &b[7..]

@@ -87,4 +87,7 @@ pub fn compare(targets: &mut Targets) {
     );
     targets.at_most("  final error over the tolerance", error / TOLERANCE, 1.0);
     targets.at_least("  speed-up on 32 ranks", stepping / seconds, 2.0);
+    let auto = plain().threads(RANKS).auto_coarsening();
+    let seconds = solve(auto.until_error(TOLERANCE), STEP_SECONDS).1;
+    targets.at_least("  by \"auto\", choosing included", stepping / seconds, 2.0);
 }
