@@ -11,6 +11,7 @@ module able
   contains
     procedure :: create, initial, step, restrict, interpolate
     procedure :: initial_observables, state_norm, describe_state, export_state, step_seconds
+    procedure :: wrap_state
   end type
 
   character(:), allocatable :: folder
@@ -106,6 +107,13 @@ contains
     real(dp), intent(in) :: dt
     step_seconds = 7 * dt
   end function
+
+  subroutine wrap_state(self, last, first)
+    class(grid), intent(inout) :: self
+    real(dp), intent(in) :: last(:)
+    real(dp), intent(out) :: first(:)
+    first = -cshift(last, 1)
+  end subroutine
 
   subroutine describe_state(self, description)
     class(grid), intent(inout) :: self

@@ -111,6 +111,8 @@ fn the_state(factory: &Factory, setup: &Setup) {
     assert_eq!(row, [0.5, 12.0]);
     assert_eq!(it.norm(&[-1.5; 6]), Some(9.0));
     assert_eq!(it.step_seconds(2.0), Some(14.0));
+    it.wrap(&[1.0, 2.0, 3.0, 4.0, 5.0, 6.0], &mut u).unwrap();
+    assert_eq!(u, [-2.0, -3.0, -4.0, -5.0, -6.0, -1.0]);
     it.restrict(&[2.0; 6], &[2, 1], &mut row).unwrap();
     it.interpolate(&row, &[2, 1], &mut u).unwrap();
     assert_eq!((row, u), ([12.0, 24.0], [60.0; 6]));
