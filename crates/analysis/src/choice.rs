@@ -141,7 +141,18 @@ impl Probe {
             let reason = match self.limit() {
                 Some(limit) => limit,
                 None if self.crowding > 1.0 => crowded,
-                None => format!("it takes only about {:.0} ms", (1e3 * sequential).ceil()),
+                None if self.is_quick => {
+                    let what = if request.method.periodic {
+                        "a period"
+                    } else {
+                        "it"
+                    };
+                    format!(
+                        "{what} takes only about {:.0} ms",
+                        (1e3 * sequential).ceil()
+                    )
+                }
+                None => "there are too few ranks or steps for a hierarchy to pay".into(),
             };
             return (Vec::new(), reason);
         }

@@ -5,7 +5,10 @@ use atmgrit_grid::Hierarchy;
 
 use crate::theory::crossing_iterations;
 
+/// More iterations than any solve is given.
 const ENDLESS: usize = 10_000;
+/// A residual that has grown by this factor is not just erratic.
+const ASTRAY: f64 = 10.0;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Convergence {
@@ -101,12 +104,18 @@ pub(crate) fn exact_after((hierarchy, method): (&Hierarchy, &Method)) -> usize {
     ((hierarchy.points(1) - 1).div_ceil(method.chunks * (1 + sweeps)) + 1) * method.chunks
 }
 
+/// Whether the last residual is so many times the first.
+pub(crate) fn has_grown(history: &[Iteration], factor: f64) -> bool {
+    matches!(history, [first, .., last] if last.residual > factor * first.residual)
+}
+
 /// About how many more iterations a solve or a chunk with this `history` needs, if it goes on as it
 /// did lately.
 pub fn iterations_left(hierarchy: &Hierarchy, method: &Method, history: &[Iteration]) -> usize {
     // Windows need their time to cross the grid, and single iterations are erratic.
     let (crossing, done) = (crossing((hierarchy, method)), history.len());
-    let (Some(then), Some(now)) = (history.get(done / 2).filter(|_| done > 4), history.last())
+    let is_telling = done > 4 || done > 2 && has_grown(history, ASTRAY);
+    let (Some(then), Some(now)) = (history.get(done / 2).filter(|_| is_telling), history.last())
     else {
         return 1;
     };

@@ -8,7 +8,7 @@ use atmgrit_grid::{Coarsening, Hierarchy, TimeGrid};
 use tracing::Dispatch;
 use tracing::subscriber::NoSubscriber;
 
-use crate::convergence::{Convergence, exact_after};
+use crate::convergence::{Convergence, exact_after, has_grown};
 use crate::model::{Model, linear};
 use crate::playback::steps_alone;
 use crate::recipe::Solver;
@@ -20,8 +20,9 @@ const MOST_WORK: usize = 150_000_000;
 /// The most intervals of the surrogate. A longer grid is judged by its beginning.
 const MOST_INTERVALS: usize = 1 << 17;
 
-/// What the residual grows by, in a solve that goes nowhere.
+/// What the residual grows by in a solve that goes nowhere, and in an accelerated one that may not recover.
 const BLOWN_UP: f64 = 3.0;
+const FRAGILE: f64 = 1.5;
 /// The chunks that stand for all.
 const SAMPLES: usize = 4;
 /// The intervals that stand for a period of plain time stepping.
@@ -103,17 +104,23 @@ pub(crate) fn solve(
         let create = |level| Ok(Box::new(Surrogate::new(&course, level)) as _);
         let mut rank = Rank::new(Group { time, space }, &hierarchy, &own, create).ok()?;
         // Only relaxation would end such a solve, and too late.
-        let has_blown_up = |history: &[Iteration]| match history {
-            [first, _, _, .., last] => last.residual > BLOWN_UP * first.residual,
-            _ => false,
-        };
+        let has_blown_up =
+            |history: &[Iteration]| history.len() > 3 && has_grown(history, BLOWN_UP);
         let mut hooks = Hooks::default();
         if real.levels() > 1 && method.window.is_none() && 2 * most < exact_after((real, method)) {
             hooks.gives_up = Some(&has_blown_up);
         }
         let solution = rank.solve(Saved::None, hooks).ok()?;
         let seen = Convergence::of(solution.outcome(), (real, method));
+        // Whether an accelerated solve recovers from that depends on details which the model lacks.
+        // Secants learn a plane at once, though.
+        let history = &solution.outcome().history;
+        let is_fragile = method.is_accelerated()
+            && method.window.is_none()
+            && model.directions() > 2
+            && (1..=history.len()).any(|done| has_grown(&history[..done], FRAGILE));
         Some(Convergence {
+            fell_back: seen.fell_back || is_fragile,
             // The surrogate makes a coarse step at once, too.
             marches: seen.marches * method.step_rule(real.coarsest()).cost() as f64,
             remoteness: course.remoteness.get(),

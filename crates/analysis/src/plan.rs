@@ -22,9 +22,10 @@ pub const MAX_RANKS: usize = 1 << 17;
 const KEPT: usize = 10;
 /// The seconds for the first search, and for one that a failed trial makes necessary.
 const SEARCH: [f64; 2] = [2.5, 1.0];
-/// The trials usually have the time of so many fine steps, within these seconds. Only those that are
-/// expected to get far use much of it.
-const USUAL: (f64, [f64; 2]) = (3e5, [3.0, 30.0]);
+/// The usual seconds for the trials, of which only those that are expected to get far use much. A grid
+/// of more than `LONG` steps gets the second, since a trial would rarely reach its end.
+const USUAL: [f64; 2] = [30.0, 3.0];
+const LONG: usize = 100_000;
 /// The usual seconds for a trial on a stretch, or for a march; and their share of a budget that is given.
 const SMALL: (f64, f64) = (0.5, 0.3);
 /// So many iterations of a solve that needs more tell its end.
@@ -124,10 +125,7 @@ impl<'a, 's> Planner<'a, 's> {
         let budget = match probe.budget {
             _ if solve.is_none() => 0.0,
             Budget::Seconds(seconds) => seconds - probe.seconds(),
-            _ => {
-                let step = probe.step_seconds(request.hierarchy, request.method, 0);
-                (USUAL.0 * step).clamp(USUAL.1[0], USUAL.1[1])
-            }
+            _ => USUAL[usize::from(request.hierarchy.times().steps() > LONG)],
         };
         Self {
             goal: request.method.clone(),

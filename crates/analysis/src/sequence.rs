@@ -13,7 +13,7 @@ use crate::recipe::Solver;
 
 /// What a chunk costs beyond its solve and its shadow: the fine steps of the test of purity, the
 /// messages of each rank, and the seconds of its checkpoint.
-const CHUNK: (f64, f64, f64) = (2.0, 8.0, 2e-3);
+const CHUNK: (f64, f64, f64) = (5.0, 8.0, 1e-2);
 /// A shadow makes one sweep, and another for each so many iterations of its chunk.
 const SHADOW: f64 = 6.0;
 /// The coarse marches in an iteration of a periodic solve: the fewest, and the usual number.

@@ -15,6 +15,7 @@ use crate::lend::{lend, lent};
 use crate::sequence::{Chosen, Doubts, Worker};
 use crate::solution::Solution;
 use crate::start::{First, Start};
+use crate::trying::Trying;
 
 /// The latency and the bandwidth of a message to a rank that has to be woken.
 const NETWORK: (f64, f64) = (3e-5, 5e9);
@@ -151,6 +152,7 @@ fn ways(worker: &mut Worker<impl Integrator>, known: Known) -> Result<Vec<Way>, 
     )?;
     let mut probing = Probing::new(group, Budget::PartOfSolve);
     (probing.may_be_crowded, probing.interrupt) = (true, solver.interrupt);
+    let _trying = Trying::new();
     let choice = choose(&mut lent(&mut worker.integrators, first), request, probing)?;
     let is_interrupted = solver.interrupt.is_some_and(|flag| flag.load(Relaxed));
     if all_reduce(place.world, vec![is_interrupted.into()], f64::max)?[0] > 0.0 {

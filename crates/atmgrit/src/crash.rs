@@ -81,7 +81,8 @@ fn report() {
     };
     let _turn = await_turn();
     end(&Error::failed(format!(
-        "a crash{place}: {cause}. To find the line in the plugin, run the command in a debugger."
+        "a crash{place}: {cause}.{} To find the line in the plugin, run the command in a debugger.",
+        crate::trying::advice()
     )));
 }
 

@@ -62,6 +62,7 @@ mod solution;
 mod solver;
 mod start;
 #[cfg(feature = "signals")]
+mod trying;
 mod watchdog;
 mod world;
 

@@ -290,7 +290,11 @@ impl<'a> Solver<'a> {
         let hierarchy = match self.is_auto {
             true => {
                 let levels = self.kept.levels(&self.method).map_err(Error::bad_input)?;
-                Hierarchy::provisional(times, levels.max(self.coarsening.len() + 1))?
+                Hierarchy::provisional(
+                    times,
+                    levels.max(self.coarsening.len() + 1),
+                    self.method.chunks,
+                )?
             }
             false => Hierarchy::new(times, self.coarsening.clone())?,
         };

@@ -81,7 +81,7 @@ pub struct Outcome {
     pub setup_seconds: f64,
     /// The seconds until the last rank was done, setup included.
     pub total_seconds: f64,
-    /// The seconds after that for the result's error estimate. It is 0 where the iterations
+    /// The seconds after that for the result's error estimate, or the tests of a steady state. It is 0 where the iterations
     /// include the estimate, as under [`Stop::Error`](crate::Stop::Error).
     pub estimate_seconds: f64,
     /// What the user should know. Each was logged once, too.

@@ -68,6 +68,8 @@ pub(crate) fn step_through(
         sizes,
     };
 
+    // A periodic solve steps through the grid many times.
+    let before = rank.levels.steppers[0].work.steps;
     let (span, guessed) = (spans::task(0, "stepping", 0), Some(Instant::now()));
     let outcome = catch_unwind(AssertUnwindSafe(|| {
         if let Some(stored) = stored {
@@ -75,7 +77,7 @@ pub(crate) fn step_through(
         }
         rank.run(stride)
     }));
-    span.record("steps", rank.levels.steppers[0].work.steps);
+    span.record("steps", rank.levels.steppers[0].work.steps - before);
     let (done, mut unsaved) = (Instant::now(), None);
     let stopped = match outcome.unwrap_or_else(|panic| Err(Error::from_panic(0, &*panic).into())) {
         Ok(()) => {

@@ -86,12 +86,13 @@ impl Hierarchy {
         })
     }
 
-    /// So many levels, and at least two, with the least coarsening. They stand for levels that are yet to be
+    /// So many levels, and at least two, with the least coarsening that leaves each of the `chunks` a step.
+    /// They stand for levels that are yet to be
     /// chosen, in whatever has to be checked before.
-    pub fn provisional(times: TimeGrid, levels: usize) -> Result<Self, Error> {
+    pub fn provisional(times: TimeGrid, levels: usize, chunks: usize) -> Result<Self, Error> {
         let mut steps = times.steps();
         let factor = |_| {
-            let factor = (steps / 2).clamp(1, 2);
+            let factor = (steps / chunks.max(2)).clamp(1, 2);
             steps /= factor;
             Coarsening::Factor(factor)
         };

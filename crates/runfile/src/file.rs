@@ -94,9 +94,10 @@ impl RunFile {
         let plugin = problem::plugin(&problem, &folder)?;
         let shared = problem::values(&problem, keys, &folder)?;
         let times = time::grid(&table("time"), &folder)?;
-        let hierarchy = solver::hierarchy(&table("solver"), &table("level"), times)?;
+        let (chunks, periodic) = time::kind(&table("time"))?;
+        let hierarchy = solver::hierarchy(&table("solver"), &table("level"), times, chunks)?;
         let mut method = solver::method(&table("solver"))?;
-        time::kind(&table("time"), &mut method)?;
+        (method.chunks, method.periodic) = (chunks, periodic);
         let hierarchy = method.fit(hierarchy);
         let mut values = Vec::new();
         let levels = solver::levels(&table("level"), &hierarchy)?;

@@ -38,10 +38,11 @@ pub(crate) fn hierarchy(
     solver: &Field,
     levels: &Field,
     times: TimeGrid,
+    chunks: usize,
 ) -> Result<Hierarchy, Error> {
     solver.expect_keys(SOLVER)?;
     if is_auto(solver) {
-        let hierarchy = Hierarchy::provisional(times, auto::levels(solver, levels)?);
+        let hierarchy = Hierarchy::provisional(times, auto::levels(solver, levels)?, chunks);
         return hierarchy.map_err(|error| solver.refuse(error));
     }
     if let Some(field) = solver

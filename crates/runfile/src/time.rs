@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use atmgrit_cycles::Method;
 use atmgrit_grid::{Error as GridError, TimeGrid};
 
 use crate::error::{Error, shown};
@@ -52,11 +51,12 @@ pub(crate) fn grid(time: &Field, folder: &Path) -> Result<TimeGrid, Error> {
     Ok(grid)
 }
 
-/// Whether the time is solved in chunks, or as a period.
-pub(crate) fn kind(time: &Field, method: &mut Method) -> Result<(), Error> {
-    method.chunks = time.read("chunks", |field| field.count(1))?.unwrap_or(1);
-    method.periodic = time.read("periodic", Field::bool)?.unwrap_or(false);
-    Ok(())
+/// The chunks that the time is solved in, and whether it is a period.
+pub(crate) fn kind(time: &Field) -> Result<(usize, bool), Error> {
+    Ok((
+        time.read("chunks", |field| field.count(1))?.unwrap_or(1),
+        time.read("periodic", Field::bool)?.unwrap_or(false),
+    ))
 }
 
 fn uniform(time: &Field, count: &Field, steps: usize) -> Result<TimeGrid, Error> {

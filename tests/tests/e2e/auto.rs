@@ -124,6 +124,12 @@ fn quick_steps_and_few_ranks_get_plain_time_stepping() {
         assert_eq!(sandbox.results(&out).bits(), plain.bits());
         sandbox.solve(format!("{out}/run.toml"), Ranks::Threads(1), &[]);
     }
+    let each = sandbox.solve(
+        "run.toml",
+        Ranks::Threads(1),
+        &[UNPADDED, "time.steps=7", "time.chunks=7"],
+    );
+    assert_eq!(each.summary["chunks"].as_array().unwrap().len(), 7);
     let ended = finish(&mut sandbox.run("run.toml", MANY, "out", &["solver.coarsening=atuo"]));
     ended.expect(2).saying(&["solver.coarsening", "\"auto\""]);
 }

@@ -242,3 +242,27 @@ output = { states = 5 }
         alone.summary["iterations"]
     );
 }
+
+#[test]
+fn the_timings_have_every_rank_and_every_step() {
+    let sandbox = Sandbox::new();
+    let steps = |settings: &[&str], phase: &str| {
+        let mut run = sandbox.run("dahlquist", Ranks::Threads(8), "out", settings);
+        let ended = finish(run.arg("--force")).expect(0);
+        let text = ended.stdout + &ended.stderr;
+        let row = text
+            .lines()
+            .find(|it| it.contains(&format!(" 0  {phase} ")));
+        let figures = row.unwrap().split_whitespace().rev().take(4);
+        Vec::from_iter(figures.map(|it| it.parse::<f64>().unwrap()))
+    };
+    for _ in 0..5 {
+        let chunks = ["time.points=1025", "time.chunks=4", "solver.coarsening=[8]"];
+        assert!(steps(&chunks, "f-relax")[3] > 0.0, "a rank is missing");
+    }
+    let all = steps(&["time.periodic=true", "solver.coarsening=[]"], "stepping")[0];
+    assert_eq!(
+        Some(all),
+        sandbox.results("out").summary["levels"][0]["steps"].as_f64()
+    );
+}

@@ -115,8 +115,14 @@ pub(super) fn print(json: bool, solution: &Solution, folder: &Path) -> Result<()
     let (summary, table, outcome) = (&record.summary, &record.table, solution.outcome());
     let mut lines = vec![verdict(summary, outcome)];
     if summary.seconds.planning > 0.0 {
+        let has_fallen_back = (summary.warnings.iter()).any(|it| it.starts_with("\"auto\" falls"));
         lines.push(format!(
-            "Choosing took {} before that.",
+            "Choosing{} took {} before that.",
+            if has_fallen_back {
+                " and what was given up"
+            } else {
+                ""
+            },
             format_seconds(summary.seconds.planning)
         ));
     }

@@ -43,6 +43,7 @@ impl Prober<'_> {
             runs: Default::default(),
             ranks: self.probing.group.time.size(),
             crowding: self.pace.crowding,
+            is_quick: false,
             doubts: Vec::new(),
             drift: 0.0,
             has_failed: false,

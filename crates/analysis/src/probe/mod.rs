@@ -51,6 +51,8 @@ pub struct Probe {
     /// The time ranks at hand, and how many times as long a step takes while all of them work.
     pub(crate) ranks: usize,
     pub(crate) crowding: f64,
+    /// Whether time stepping is over before a choice could pay.
+    pub(crate) is_quick: bool,
     doubts: Vec<String>,
     /// How far the first step, made again at the end, was from its first result, relative to the
     /// largest value.

@@ -19,6 +19,8 @@ use crate::lengths::stride;
 /// hard problem.
 const USUAL: f64 = 0.048;
 pub(super) const HARD: f64 = 0.094;
+/// Accelerated time stepping seldom finds a steady state in fewer periods.
+const PERIODS: f64 = 6.0;
 /// A probe of fewer steps is too coarse for a hard problem, and gets so many seconds more.
 const FEW_STEPS: (f64, f64) = (2000.0, 10.0);
 
@@ -62,6 +64,12 @@ impl Prober<'_> {
         self.probing.budget == Budget::PartOfSolve
     }
 
+    /// About the seconds of time stepping.
+    pub(super) fn plain_seconds(&self) -> f64 {
+        let periods = if self.method.periodic { PERIODS } else { 1.0 };
+        periods * self.clock.steps() as f64 * self.pace.seconds
+    }
+
     /// The length of the coarse steps that the ranks suggest, and of those as written.
     pub(super) fn lengths(&self) -> (f64, f64) {
         let steps = self.clock.steps() as f64 / self.method.chunks as f64;
@@ -84,18 +92,17 @@ impl Prober<'_> {
             Budget::PartOfSolve => {
                 let wanted =
                     0.55 * fine * steps / ranks + seconds * (31.0 + 0.2 * count.max(ranks));
-                wanted.min(USUAL * fine * steps)
+                wanted.min(USUAL * self.plain_seconds())
             }
         }
     }
 
     /// The seconds that each rank may spend on a hard problem, beyond the usual ones.
     pub(super) fn reserve(&self, usual: f64) -> f64 {
-        let (steps, fine) = (self.clock.steps() as f64, self.pace.seconds);
-        let ranks = self.probing.group.time.size() as f64;
+        let (fine, ranks) = (self.pace.seconds, self.probing.group.time.size() as f64);
         match self.probing.budget {
             // Such a problem takes long to solve, too.
-            Budget::PartOfSolve => (4.0 * usual).min(HARD * steps * fine - usual),
+            Budget::PartOfSolve => (4.0 * usual).min(HARD * self.plain_seconds() - usual),
             Budget::Usual if usual * ranks < FEW_STEPS.0 * fine => FEW_STEPS.1,
             _ => 0.0,
         }

@@ -21,9 +21,9 @@ use crate::lengths::span;
 /// Plain time stepping that takes fewer seconds is over before a choice could pay.
 const QUICK: f64 = 0.05;
 /// A second survey ends within this share of the solve that the first foresees.
-const CHOOSING: f64 = 0.24;
+const CHOOSING: f64 = 0.2;
 /// A site's directions should hold for this share of the grid.
-const HORIZON: f64 = 1.0 / 32.0;
+const HORIZON: f64 = 1.0 / 8.0;
 
 pub(super) fn probe<'a>(
     integrators: Vec<&'a mut dyn Integrator>,
@@ -96,12 +96,13 @@ pub(super) fn probe<'a>(
 impl Prober<'_> {
     fn run(&mut self) -> Result<Probe, Error> {
         let (steps, ranks) = (self.clock.steps(), self.probing.group.time.size());
-        let is_quick = self.is_part_of_solve() && steps as f64 * self.pace.seconds < QUICK;
+        let is_quick = self.is_part_of_solve() && self.plain_seconds() < QUICK;
         if self.probing.may_be_crowded && ranks > 1 && !is_quick {
             self.pace
                 .measure_crowding(&mut self.stepper, &self.initial, steps)?;
         }
         let mut probe = self.without_model();
+        probe.is_quick = is_quick;
         // No solve makes less than two sweeps.
         if is_quick
             || steps < 4
@@ -132,7 +133,7 @@ impl Prober<'_> {
         // Few directions make secants seem to work wonders. A long solve pays for a second look.
         let Group { time, space } = self.probing.group;
         let spent = combine(time, vec![self.began.elapsed().as_secs_f64()], f64::max)?[0];
-        let most = HARD * steps as f64 * self.pace.seconds;
+        let most = HARD * self.plain_seconds();
         let left = (time.rank() + space.rank() == 0)
             .then(|| (CHOOSING * foresee(&first) * self.pace.crowding).min(most) - spent);
         let left = combine(space, vec![left.unwrap_or(0.0)], f64::max)?;

@@ -1,6 +1,6 @@
 //! What the first rank records of a run: the summary, the timings and the run file.
 
-use atmgrit_comm::gather_bytes;
+use atmgrit_comm::{barrier, gather_bytes};
 use atmgrit_cycles::{Outcome, Stop, Stopped};
 use atmgrit_results::{Chunk, Folder, Level, Summary};
 use atmgrit_runfile::Run;
@@ -96,6 +96,10 @@ pub(super) fn gather_timings(
     collector: Option<&Collector>,
 ) -> Result<Option<Timings>, Error> {
     let is_first = place.world.rank() == 0;
+    // Each thread hands its recording in as it leaves its last solve.
+    if !place.is_mpi {
+        barrier(place.world)?;
+    }
     let collector = collector.filter(|_| place.is_mpi || is_first);
     let mut recordings = collector.map(|it| it.take()).unwrap_or_default();
     if place.is_mpi {

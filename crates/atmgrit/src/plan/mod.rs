@@ -15,6 +15,7 @@ use crate::error::{Error, agree};
 use crate::job::Job;
 use crate::lend::{lend, lent};
 use crate::start::First;
+use crate::trying::Trying;
 use crate::world::{self, Place, World};
 use earlier::EarlierRun;
 pub use earlier::Taken;
@@ -132,6 +133,7 @@ impl Job {
             let hierarchy = atmgrit_grid::Hierarchy::provisional(
                 hierarchy.times().clone(),
                 hierarchy.levels(),
+                1,
             )?;
             let allowed = count_threads(
                 &hierarchy,
@@ -165,6 +167,7 @@ impl Job {
             },
             budget(planning.seconds),
         );
+        let _trying = Trying::new();
         probing.ranks = Some(planning.ranks);
         probing.may_be_crowded = place.is_mpi || planning.threads.is_some();
         let start = || {

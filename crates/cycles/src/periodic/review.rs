@@ -36,6 +36,16 @@ pub(crate) enum Finding {
     Unstable(f64, usize),
 }
 
+/// A change that has grown.
+struct Grown {
+    /// Relative to its fields, and in the units of the state.
+    by: f64,
+    plainly: f64,
+    periods: usize,
+    /// What has become of it, in the fields where it has grown.
+    change: Vec<f64>,
+}
+
 struct Review<'r, 'a, W> {
     levels: &'r mut Levels<'a>,
     hierarchy: &'r Hierarchy,
@@ -76,7 +86,30 @@ impl<W: Watch> Review<'_, '_, W> {
         Ok(scales.distance(x, y)?)
     }
 
+    /// A change may only seem to grow, while it spreads from large fields to small ones. So unless it
+    /// has grown in its own units too, the fields in which it has grown are pushed again, alone.
     fn stability(&mut self, direction: &[f64]) -> Result<Option<Finding>, Halt> {
+        let (mut direction, mut periods) = (direction.to_vec(), PERIODS);
+        for _ in 0..2 {
+            let Some(grown) = self.follow(&direction, periods)? else {
+                break;
+            };
+            if grown.plainly >= SLOW {
+                return Ok(Some(Finding::Unstable(grown.by, grown.periods)));
+            }
+            (direction, periods) = (grown.change, grown.periods / 2 + 2);
+        }
+        Ok(None)
+    }
+
+    /// Each field's largest difference.
+    fn differences(&self, x: &[f64], y: &[f64]) -> Result<Vec<f64>, Halt> {
+        let own = self.levels.fields.iter().map(|field| field.distance(x, y));
+        Ok(all_reduce(self.levels.space, own.collect(), f64::max)?)
+    }
+
+    /// Follows a small change, if it grows. In its own units it has to do so within `patience` periods.
+    fn follow(&mut self, direction: &[f64], patience: usize) -> Result<Option<Grown>, Halt> {
         let factor = PUSH / self.distance(direction, &vec![0.0; direction.len()])?;
         let pushed = Vec::from_iter(
             self.start
@@ -84,6 +117,8 @@ impl<W: Watch> Review<'_, '_, W> {
                 .zip(direction)
                 .map(|(x, d)| x + factor * d),
         );
+        let pushes = self.differences(&pushed, self.start)?;
+        let (push, mut plainly) = (pushes.iter().copied().fold(0.0, f64::max), 0f64);
         let (mut states, mut end) = ([self.start.to_vec(), pushed], self.start.to_vec());
         let (steps, mut most) = (self.hierarchy.times().steps(), 1.0);
         for period in 1..=PERIODS {
@@ -101,11 +136,25 @@ impl<W: Watch> Review<'_, '_, W> {
                 *state = self.levels.wrapped(&end)?;
             }
             let growth = self.distance(&states[0], &states[1])? / PUSH;
+            let differences = self.differences(&states[0], &states[1])?;
+            let pushed = differences.iter().zip(&pushes).filter(|it| *it.1 > 0.0);
+            plainly = pushed.fold(plainly, |most, it| most.max(it.0 / push));
             if growth >= FAST || period == PERIODS && growth >= SLOW.max(most) {
-                return Ok(Some(Finding::Unstable(growth, period)));
+                let mut change = vec![0.0; direction.len()];
+                for ((field, now), push) in self.levels.fields.iter().zip(differences).zip(pushes) {
+                    field.fill(&mut change, f64::from(now > SLOW * push));
+                }
+                (change.iter_mut().zip(states[1].iter().zip(&states[0])))
+                    .for_each(|(change, (pushed, base))| *change *= pushed - base);
+                return Ok(Some(Grown {
+                    by: growth,
+                    periods: period,
+                    plainly,
+                    change,
+                }));
             }
             most = growth.max(most);
-            if growth < 0.5 || period >= 2 && most == 1.0 {
+            if growth < 0.5 || period >= 2 && most == 1.0 || period >= patience && plainly < 1.0 {
                 break;
             }
         }

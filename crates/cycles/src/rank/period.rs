@@ -1,6 +1,7 @@
 //! What follows a periodic solve.
 
 use std::sync::atomic::AtomicBool;
+use std::time::Instant;
 
 use atmgrit_comm::broadcast_bytes;
 
@@ -49,7 +50,7 @@ impl Rank<'_> {
         {
             return Ok(outcome);
         }
-        let (sizes, mut finding) = (self.sizes(solution)?, None);
+        let (began, sizes, mut finding) = (Instant::now(), self.sizes(solution)?, None);
         let mut hooks = Hooks {
             interrupt,
             ..Hooks::default()
@@ -80,11 +81,13 @@ impl Rank<'_> {
             finding,
             Some(Finding::OtherPeriod(_) | Finding::Unstable(..))
         );
-        let [is_wrong, is_cut_off] =
-            self.largest(vec![is_wrong.into(), hooks.interrupted().into()])?[..]
+        let seconds = began.elapsed().as_secs_f64();
+        let [is_wrong, is_cut_off, seconds] =
+            self.largest(vec![is_wrong.into(), hooks.interrupted().into(), seconds])?[..]
         else {
-            unreachable!("two values have two maxima");
+            unreachable!("each value has its maximum");
         };
+        outcome.estimate_seconds += seconds;
         let warning = broadcast_bytes(time, warning.as_bytes())?;
         if !warning.is_empty() {
             outcome

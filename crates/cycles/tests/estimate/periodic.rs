@@ -236,6 +236,26 @@ fn half_a_period_is_enough_where_the_state_turns_its_sign() {
 }
 
 #[test]
+fn a_change_that_spreads_to_smaller_fields_is_no_instability() {
+    // A wave of heat dies out along a rod of sixteen fields.
+    let mut rod = Problem::new("a skin", &[300.0; 16], 0.01, |_, step, u, next| {
+        let (r, mut ratios, mut before) = (14.45 * step.dt, [0.0; 16], (0.0, 0.0));
+        for j in 0..16 {
+            let source = 1e4 * (TAU * 50.0 * step.stop).sin() * f64::from(j < 5);
+            let pivot = 1.0 + 2.0 * r - r * before.0;
+            before = (r / pivot, (u[j] + step.dt * source + r * before.1) / pivot);
+            (ratios[j], next[j]) = before;
+        }
+        (0..15)
+            .rev()
+            .for_each(|j| next[j] += ratios[j] * next[j + 1]);
+    });
+    (rod.steps, rod.sign) = (128, -1.0);
+    let solved = rod.solve(&[16], &periodic(0, 1e-6), 2).unwrap();
+    assert!(solved.outcome.converged, "{:?}", solved.outcome.warnings);
+}
+
+#[test]
 fn a_steady_state_of_zero_is_reached() {
     let problem = crate::problems::decay("", 0.01, 0.0, 1.0);
     for (factors, sweeps) in WAYS {
@@ -267,7 +287,19 @@ fn a_problem_without_this_steady_state_ends_with_the_cause() {
     let cycle = runge_kutta("a limit cycle", [2.0, 0.0], 5.0, |[x, v]| {
         [v, (1.0 - x * x) * v - x]
     });
+    let mut small = Problem::new(
+        "growth in small units",
+        &[300.0, 0.0],
+        1.0,
+        |_, step, u, next| {
+            let source = (TAU * step.stop).sin();
+            next[0] = (u[0] + step.dt * (5.0 + 100.0 * source)) / (1.0 + 0.02 * step.dt);
+            next[1] = (u[1] + step.dt * 1e-6 * source) / (1.0 - 0.2 * step.dt);
+        },
+    );
+    small.steps = 128;
     for (problem, cause) in [
+        (small, "unstable"),
         (rod("a net source", 0.05, 0.0, (1.0, true)), "drifts"),
         (
             driven("another period", &[0.0], &[0.1], 1.37),
