@@ -16,6 +16,10 @@ use crate::sequence::MARCHES;
 const SPREAD: f64 = 1.5;
 /// A stretch on which they were off by more than this factor contradicts the model.
 const FAR: f64 = 4.0;
+/// A problem with more curvature is nonlinear.
+const CURVED: f64 = 0.1;
+/// Of its model's iterations beyond so many, it tends to need this share more.
+const BEYOND: (f64, f64) = (2.5, 0.6);
 /// Residuals within this factor agree.
 const ALIKE: f64 = 10.0;
 /// How much the upper end of the range counts in a choice.
@@ -281,8 +285,11 @@ impl Probe {
             fraction + FEAR * (worst_fraction - fraction).clamp(0.0, 2.0 * fraction) + 0.5;
         count.expected = (expected * remote * mean.max(1.0)).max(1.0);
         let frame = self.models.as_ref().map(|[likely, _]| &likely.frame);
+        if frame.is_some_and(|it| it.curvature > CURVED) {
+            count.expected += BEYOND.1 * (fraction - BEYOND.0).max(0.0);
+        }
         // The model has one derivative for each place and few directions, which such problems do not.
-        if is_final && frame.is_some_and(|it| it.curvature > 0.1 || it.is_wide) {
+        if is_final && frame.is_some_and(|it| it.curvature > CURVED || it.is_wide) {
             count.range.1 = count.range.1.max(end.min(2 * usual));
         }
         if frame.is_some_and(|it| !it.is_whole) {
