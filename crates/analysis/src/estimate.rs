@@ -1,5 +1,7 @@
 //! What one way of solving would cost.
 
+use std::sync::PoisonError;
+
 use atmgrit_cycles::{Block, Method, Stop};
 use atmgrit_grid::Hierarchy;
 
@@ -118,6 +120,7 @@ impl Probe {
             let ratio = ratios.get(level).or(ratios.last()).unwrap_or(&1.0);
             cost.step.0.iter_mut().for_each(|node| node.1 *= ratio);
         }
+        self.plays = Default::default();
 
         let mut method = method.clone();
         if method.stop == Stop::Iterations {
@@ -186,7 +189,19 @@ impl Probe {
         let sequence = Sequence::new(solver, &self.costs, ranks, network).marching(count.marches);
         let needed = count.likely.filter(|&count| count <= most);
         let iterations = needed.unwrap_or(most);
-        let mut seconds = sequence.seconds(iterations)?;
+        let key = (
+            (
+                hierarchy.points(0),
+                span(hierarchy),
+                hierarchy.coarsening(),
+                method,
+            ),
+            (ranks, network, iterations, count.marches),
+        );
+        let mut plays = self.plays.lock().unwrap_or_else(PoisonError::into_inner);
+        let played = plays.entry(format!("{key:?}"));
+        let mut seconds = (*played.or_insert_with(|| sequence.seconds(iterations)))?;
+        drop(plays);
         let (pace, mut score) = (sequence.own_work().1, seconds);
         if hierarchy.levels() > 1 {
             let pause = sequence.solve().pause_seconds() * f64::from(!method.periodic);

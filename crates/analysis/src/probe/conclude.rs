@@ -41,6 +41,7 @@ impl Prober<'_> {
             sites: vec![first],
             evidence: Default::default(),
             runs: Default::default(),
+            plays: Default::default(),
             ranks: self.probing.group.time.size(),
             crowding: self.pace.crowding,
             is_quick: false,
@@ -91,7 +92,7 @@ impl Prober<'_> {
             &probe.sites[probe.sites.len() / 2],
             probe.longest,
         )?;
-        probe.own_costs = probe.costs.clone();
+        (probe.own_costs, probe.plays) = (probe.costs.clone(), Default::default());
         Ok(())
     }
 

@@ -48,6 +48,8 @@ pub struct Probe {
     pub(crate) evidence: Evidence,
     /// The solves on the models so far, each with the iterations that it was allowed.
     pub(crate) runs: Arc<Mutex<HashMap<String, (usize, Convergence)>>>,
+    /// The wall times that have been played with these costs. A long window on many ranks takes seconds.
+    pub(crate) plays: Arc<Mutex<HashMap<String, Option<f64>>>>,
     /// The time ranks at hand, and how many times as long a step takes while all of them work.
     pub(crate) ranks: usize,
     pub(crate) crowding: f64,
