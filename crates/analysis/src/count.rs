@@ -20,8 +20,6 @@ const FAR: f64 = 4.0;
 const CURVED: f64 = 0.1;
 /// Of its model's iterations beyond so many, it tends to need this share more.
 const BEYOND: (f64, f64) = (2.5, 0.6);
-/// Residuals within this factor agree.
-const ALIKE: f64 = 10.0;
 /// How much the upper end of the range counts in a choice.
 const FEAR: f64 = 0.25;
 /// From this remoteness on, each unit of it adds this share to the iterations that are feared.
@@ -302,25 +300,16 @@ impl Probe {
     }
 
     /// Takes note of a solve on the whole grid.
-    pub(crate) fn witness(&mut self, solver: Solver, mut seen: Convergence, is_earlier: bool) {
+    pub(crate) fn witness(&mut self, solver: Solver, seen: Convergence, is_earlier: bool) {
         let (done, most) = (seen.measures.len(), most_iterations(solver.1));
+        // One that was cut off early shows only that it needs more.
+        let is_sure = seen.iterations.is_some_and(|it| it <= done || done >= 3);
+        let real = seen.iterations.filter(|_| is_sure).unwrap_or(done + 1);
         let is_comparable = solver.1.stop != Stop::Iterations
             && solver.0.levels() > 1
             && !seen.fell_back
             && !self.is_too_long(longest_step(solver.0, solver.1));
         let model = is_comparable.then(|| self.modelled(solver, (false, 1.0), most));
-        // Of one that was cut off far from its end, a model that has followed it so far knows more.
-        if let (Some(model), Some(last), Some(count)) =
-            (&model, seen.measures.last(), seen.iterations)
-            && count > 2 * done
-            && solver.1.chunks == 1
-            && (model.measures.get(done - 1)).is_some_and(|it| (it / last).ln().abs() < ALIKE.ln())
-        {
-            seen.iterations = model.iterations.filter(|&it| it > done).or(seen.iterations);
-        }
-        // One that was cut off early shows only that it needs more.
-        let is_sure = seen.iterations.is_some_and(|it| it <= done || done >= 3);
-        let real = seen.iterations.filter(|_| is_sure).unwrap_or(done + 1);
         let model = model
             .and_then(|it| it.iterations)
             .filter(|&it| is_sure || it < real);

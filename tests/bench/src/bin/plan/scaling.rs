@@ -1,6 +1,7 @@
 //! The modelled scaling of the paper's Gray-Scott problem, as the tables of docs/planning.md.
 
 use atmgrit_analysis::{Earlier, Network, Probe};
+use atmgrit_bench::{Meter, Pace, Padded};
 use atmgrit_cycles::{Method, PerLevel};
 use atmgrit_gray_scott::GrayScott;
 use atmgrit_grid::{Hierarchy, TimeGrid};
@@ -45,8 +46,12 @@ fn solvers(factors: &[usize]) -> (Hierarchy, [Method; 2]) {
 /// The real problem's convergence, with the paper's costs of a step.
 fn probe(hierarchy: &Hierarchy, method: &Method) -> Probe {
     let values = Values::defaults(&GrayScott::keys()).with("newton", Value::Text("builtin".into()));
-    let create =
-        |_| Box::new(GrayScott::create(&Setup::new(values.clone())).expect("a plugin")) as _;
+    // The paper gives one cost for each length, so ours must not vary along the time.
+    let meter = Meter::default();
+    let create = |_| {
+        let real = GrayScott::create(&Setup::new(values.clone())).expect("a plugin");
+        Box::new(Padded::new(real, Pace::Each(6e-4), &meter)) as _
+    };
     let mut integrators: Vec<_> = (0..hierarchy.levels()).map(create).collect();
     let mut probe = Probe::new(&mut integrators, hierarchy, method, Some(1e3)).expect("a probe");
     let step = |level| paper_step(hierarchy.fine_point(level, 1));
