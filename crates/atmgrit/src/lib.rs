@@ -61,8 +61,8 @@ mod signals;
 mod solution;
 mod solver;
 mod start;
-#[cfg(feature = "signals")]
 mod trying;
+#[cfg(feature = "signals")]
 mod watchdog;
 mod world;
 
